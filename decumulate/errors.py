@@ -1,0 +1,53 @@
+"""Refusing bad input: the one exception, the one warning, and the checks on numbers."""
+
+import math
+import numbers
+import warnings
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the cause and the fix."""
+
+
+class InputWarning(UserWarning):
+    """Something the user gave is allowed, but probably not what they meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> None:
+    """Refuse, by name, a value that is not a finite number within the bounds."""
+    bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+    if not (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and math.isfinite(number := float(value))
+        and (above is None or number > above)
+        and (at_least is None or number >= at_least)
+        and (below is None or number < below)
+        and (at_most is None or number <= at_most)
+    ):
+        wanted = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
+        raise InputError(f"{name} is {value!r}; give a finite number {wanted}".rstrip() + ".")
+
+
+def check_integer(name: str, value: object, at_least: int, at_most: int) -> None:
+    """Refuse, by name, a value that is not a whole number within the bounds."""
+    if not (
+        isinstance(value, numbers.Integral)
+        and not isinstance(value, bool)
+        and at_least <= int(value) <= at_most
+    ):
+        raise InputError(
+            f"{name} is {value!r}; give a whole number from {at_least:,} to {at_most:,}."
+        )

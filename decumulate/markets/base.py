@@ -1,0 +1,126 @@
+"""What every market offers: paths of real returns, and the law of one period."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from decumulate.errors import InputError
+
+MAX_ASSETS = 50
+# Paths are handed out in pieces of about this many numbers, which bounds every scorer's memory.
+CHUNK_NUMBERS = 2**21
+
+
+@dataclass(frozen=True)
+class Paths:
+    """A batch of market histories.
+
+    Attributes:
+        returns: Real gross returns (1.05 is +5%), shape (periods, paths, assets).
+        signals: What is known at each date, shape (periods + 1, paths, signals). `signals[t]`
+            is seen before `returns[t]` happens.
+    """
+
+    returns: np.ndarray
+    signals: np.ndarray
+
+    @classmethod
+    def without_signals(cls, returns: np.ndarray) -> "Paths":
+        periods, paths, _ = returns.shape
+        return cls(returns, np.empty((periods + 1, paths, 0), returns.dtype))
+
+    def __len__(self) -> int:
+        return self.returns.shape[1]
+
+
+@dataclass(frozen=True)
+class PeriodLaw:
+    """The joint law of one period's gross returns, as weighted points: three flat arrays."""
+
+    stock: np.ndarray
+    bond: np.ndarray
+    probability: np.ndarray
+
+
+class Market(ABC):
+    """A source of return paths. A subclass names its assets and implements `sample`."""
+
+    @property
+    @abstractmethod
+    def asset_names(self) -> tuple[str, ...]: ...
+
+    @abstractmethod
+    def sample(self, n_paths: int, n_periods: int, dt: float, rng: np.random.Generator) -> Paths:
+        """Draw paths to train on, with periods of `dt` years."""
+
+    @property
+    def bond_index(self) -> int:
+        """The asset that debt follows."""
+        return find_bond(self.asset_names, None)
+
+    @property
+    def stock_index(self) -> int:
+        """The asset that the two-asset reference holds beside the bond: the first other one."""
+        return 1 if self.bond_index == 0 else 0
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def independent(self) -> bool:
+        """Whether all periods are independent draws of `period_law`, which makes scores exact."""
+        return False
+
+    @property
+    def stationary(self) -> bool:
+        """Whether any stretch of a path, however long the path, is itself a valid path."""
+        return self.independent
+
+    def test_paths(self, n_paths: int, n_periods: int, dt: float, seed: int) -> Iterator[Paths]:
+        """Yield paths to score on, in pieces; the same arguments give the same paths.
+
+        Training never draws from this stream. A market with a fixed set of test paths yields
+        them all, in order, whatever `n_paths` and `seed` are.
+        """
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**31,)))
+        size = self.chunk_size(n_periods)
+        for start in range(0, n_paths, size):
+            yield self.sample(min(size, n_paths - start), n_periods, dt, rng)
+
+    def path_label(self, index: int, n_periods: int, dt: float) -> str | None:
+        """The name of a test path, where paths have names (a cohort's start date)."""
+        return None
+
+    def chunk_size(self, n_periods: int) -> int:
+        width = len(self.asset_names) + len(self.signal_names)
+        return max(256, CHUNK_NUMBERS // (n_periods * width))
+
+    def period_law(self, dt: float) -> PeriodLaw:
+        """The law of the stock and the bond over one period; here from a large fixed sample."""
+        rng = np.random.default_rng(0)
+        pair = [self.stock_index, self.bond_index]
+        draws = [self.sample(2**16, 1, dt, rng).returns[0][:, pair] for _ in range(16)]
+        return law_of_sample(np.concatenate(draws))
+
+
+def law_of_sample(returns: np.ndarray) -> PeriodLaw:
+    """Equal weights on the rows of a (draws, 2) array of stock and bond gross returns."""
+    stock, bond = np.ascontiguousarray(returns.T, dtype=np.float64)
+    return PeriodLaw(stock, bond, np.full(len(stock), 1 / len(stock)))
+
+
+def find_bond(names: Sequence[str], debt_asset: str | None) -> int:
+    """Check a market's assets, and find the one that debt follows: as named, `bonds`, or the last."""
+    if not 2 <= len(names) <= MAX_ASSETS:
+        raise InputError(
+            f"A market needs from 2 to {MAX_ASSETS} assets (stocks first, and a bond); "
+            f"this one has {len(names)}: {', '.join(names)}."
+        )
+    if debt_asset is None:
+        return names.index("bonds") if "bonds" in names else len(names) - 1
+    if debt_asset not in names:
+        raise InputError(f"market.debt_asset is {debt_asset!r}; give one of: {', '.join(names)}.")
+    return names.index(debt_asset)

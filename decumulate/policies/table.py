@@ -1,0 +1,58 @@
+"""A policy given by its values on a grid of dates and wealth nodes."""
+
+import torch
+from torch import Tensor, nn
+
+from decumulate.envs.observation import Observation
+from decumulate.envs.scenario import Scenario
+from decumulate.errors import check_integer
+from decumulate.policies.base import Policy, PolicySpec
+
+
+def wealth_scale(scenario: Scenario) -> float:
+    """The money that the retirement turns on: initial wealth, or the most that flows add to it."""
+    saved = (scenario.flows - scenario.withdrawal_limits[0]).cumsum().max()
+    return scenario.initial_wealth + max(float(saved), 0.0)
+
+
+def wealth_nodes(scenario: Scenario, nodes: int) -> Tensor:
+    """Wealths in money, from zero up, evenly spaced in w / (w + `wealth_scale`)."""
+    index = torch.arange(nodes, dtype=torch.float64)
+    return wealth_scale(scenario) * index / (nodes - index)
+
+
+class TablePolicy(Policy):
+    """Linear interpolation between `wealth_nodes`, constant beyond them.
+
+    Attributes:
+        shares: Shape (dates, nodes), by wealth after the date's cash flows. Below zero there is
+            no choice to make, so the nodes need not go there.
+        weights: Shape (periods, nodes, assets), by wealth after the withdrawal.
+    """
+
+    flows: Tensor
+
+    def __init__(self, spec: PolicySpec, nodes: int = 256) -> None:
+        super().__init__(spec)
+        check_integer("policy.nodes", nodes, 2, 2**16)
+        scenario = spec.scenario
+        periods = scenario.n_periods
+        self.scale = wealth_scale(scenario) / scenario.initial_wealth
+        self.shares = nn.Parameter(torch.full((periods + 1, nodes), 0.5))
+        self.weights = nn.Parameter(torch.full((periods, nodes, spec.n_assets), 1 / spec.n_assets))
+        flows = torch.from_numpy(scenario.flows / scenario.initial_wealth)
+        self.register_buffer("flows", flows, persistent=False)
+
+    def withdrawal(self, obs: Observation) -> Tensor:
+        available = obs.wealth + self.flows[obs.step].to(obs.wealth.dtype)
+        return self._look_up(self.shares[..., None], available, obs.step)[..., 0]
+
+    def allocation(self, obs: Observation) -> Tensor:
+        return self._look_up(self.weights, obs.wealth, obs.step.clamp(max=len(self.weights) - 1))
+
+    def _look_up(self, table: Tensor, wealth: Tensor, step: Tensor) -> Tensor:
+        nodes = table.shape[1]
+        wealth = wealth.clamp(min=0)
+        position = (nodes * wealth / (wealth + self.scale)).clamp(max=nodes - 1)
+        left = position.detach().long().clamp(max=nodes - 2)
+        return torch.lerp(table[step, left], table[step, left + 1], (position - left)[..., None])
