@@ -9,8 +9,8 @@ from decumulate.envs.scenario import Scenario
 
 # A NumPy array or a tensor.
 Array = Any
-# One date for the whole batch or, with NumPy, one for each path.
-Step = int | np.ndarray
+# One date for the whole batch, or an array of one for each path (for `step`, in NumPy only).
+Step = int | Array
 
 
 class Transition(NamedTuple):
@@ -31,7 +31,7 @@ class Dynamics:
     def withdraw(self, wealth: Array, share: Array, step: Step) -> tuple[Array, Array]:
         """Take `share` of the allowed range from opening wealth: (withdrawal, wealth left)."""
         least, most = self.scenario.withdrawal_limits
-        available = wealth + self.scenario.flows[step]
+        available = wealth + self._flow(step, wealth)
         ceiling = available.clip(least, most)
         share = share.clip(0, 1)
         # Measured from the nearer end, so that rounding never crosses a limit, and taking
@@ -43,7 +43,7 @@ class Dynamics:
     def share_of(self, wealth: Array, withdrawal: Array, step: Step) -> Array:
         """The share of the allowed range that comes nearest to a wanted withdrawal."""
         least, most = self.scenario.withdrawal_limits
-        room = (wealth + self.scenario.flows[step]).clip(least, most) - least
+        room = (wealth + self._flow(step, wealth)).clip(least, most) - least
         return ((withdrawal - least) / (room + (room <= 0))).clip(0, 1)
 
     def limit_weights(self, weights: Array) -> Array:
@@ -86,6 +86,11 @@ class Dynamics:
         return Transition(
             withdrawal, held, _choose(last, invested, closing) if np.any(last) else closing
         )
+
+    def _flow(self, step: Step, like: Array) -> Array:
+        flows = self.scenario.flows
+        # A tensor of dates, as in an observation, cannot index a NumPy array.
+        return like.new_tensor(flows)[step] if hasattr(step, "new_tensor") else flows[step]
 
     def _all_bond(self, like: Array) -> Array:
         size = like.shape[-1]

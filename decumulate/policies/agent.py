@@ -1,0 +1,166 @@
+"""Agents written for the Gymnasium environment, as policies that can be scored."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from decumulate.envs.spaces import action_space, decode_action, encode_observation
+from decumulate.errors import InputError
+from decumulate.policies.base import Policy, PolicySpec
+
+_Act = Callable[[np.ndarray], Any]
+
+
+def as_policy(agent: Any, spec: PolicySpec) -> Policy:
+    """Make a `Policy` of anything that acts in `Decumulation-v0`.
+
+    Args:
+        agent: A `Policy`, which is returned as it is; a model with Stable-Baselines3's `predict`,
+            which is asked for its deterministic action; or a function from observations to
+            actions. A function may be written for one observation or, much faster, for a batch
+            of them in rows. It must have no memory: it is called in no particular order.
+    """
+    if isinstance(agent, Policy):
+        return agent
+    if isinstance(agent, type):
+        raise InputError(f"{agent.__name__} is a class; give an instance of it.")
+    if hasattr(agent, "predict"):
+        return _AgentPolicy(spec, _predictor(agent, spec))
+    if callable(agent):
+        return _AgentPolicy(spec, _Function(agent, spec))
+    raise InputError(
+        f"A {type(agent).__name__} cannot act; give a Policy, a function from observations to "
+        "actions, or a model with a `predict` method."
+    )
+
+
+class _AgentPolicy(Policy):
+    """Chooses both controls at once from opening wealth, so it has `decide` alone."""
+
+    def __init__(self, spec: PolicySpec, act: _Act) -> None:
+        super().__init__(spec)
+        self._act = act
+
+    @torch.no_grad()
+    def decide(
+        self, wealth: Tensor, step: int, signals: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        spec = self.spec
+        money = wealth.detach().cpu().double().numpy().reshape(-1)
+        seen = np.empty((len(money), 0))
+        if spec.n_signals:
+            if signals is None:
+                raise InputError(f"This agent reads {spec.n_signals} signals; give them too.")
+            seen = signals.detach().cpu().numpy().reshape(len(money), spec.n_signals)
+        actions = self._act(encode_observation(spec.scenario, money, step, seen))
+        share, weights = decode_action(actions, spec.n_assets, spec.bond_index)
+        if share.shape != money.shape:
+            raise InputError(
+                f"The agent gave actions of shape {np.shape(actions)} for {len(money)} "
+                "observations; give one row for each."
+            )
+        return (
+            wealth.new_tensor(share).reshape(wealth.shape),
+            wealth.new_tensor(weights).reshape(*wealth.shape, spec.n_assets),
+        )
+
+
+def _predictor(model: Any, spec: PolicySpec) -> _Act:
+    wanted = (2 + spec.n_signals,)
+    shape = getattr(getattr(model, "observation_space", None), "shape", wanted)
+    if shape != wanted:
+        raise InputError(
+            f"The model takes observations of shape {shape}, but this problem's have shape "
+            f"{wanted}; score it on a market with the signals it was trained on."
+        )
+
+    def act(obs: np.ndarray) -> Any:
+        answer = model.predict(obs, deterministic=True)
+        if not (isinstance(answer, tuple) and len(answer) == 2):
+            raise InputError("The model's `predict` must return the pair (actions, None).")
+        if answer[1] is not None:
+            raise InputError(
+                "The model is recurrent; wrap it in a Policy whose `reset` clears its state."
+            )
+        return answer[0]
+
+    return act
+
+
+class _Function:
+    """Calls a user's function on batches, whichever of the two ways it was written.
+
+    Shapes alone cannot tell: a function that writes to `action[0]` of a copy of its input turns a
+    batch into nonsense of the right shape. So where a function takes single observations, they
+    define it, and a batch call is only a short cut, checked against them on every use.
+    """
+
+    def __init__(self, function: _Act, spec: PolicySpec) -> None:
+        self._function = function
+        self._shape = action_space(spec.n_assets).shape
+        # More rows than an action or an observation has numbers, so no axis passes for another.
+        rows = 7 + spec.n_assets + spec.n_signals
+        probe = np.zeros((rows, 2 + spec.n_signals), np.float32)
+        probe[:, 0] = np.linspace(0.1, 2, rows)
+        probe[:, 1] = np.linspace(spec.scenario.n_periods, 0, rows).round()
+        probe[:, 1] /= spec.scenario.n_periods
+        singly, batch = _attempt(self._singly, probe), _attempt(self._call, probe)
+        if isinstance(singly, Exception) and isinstance(batch, Exception):
+            raise InputError(
+                f"The function must turn an observation of shape {probe.shape[1:]} into an action "
+                f"of shape {self._shape}, or rows of the one into rows of the other. On one "
+                f"observation: {singly!r}. On a batch of {rows}: {batch!r}."
+            ) from singly
+        self._takes_one = not isinstance(singly, Exception)
+        self._takes_batch = not isinstance(batch, Exception)
+        if self._takes_one and self._takes_batch and not _same(singly, batch):
+            self._takes_batch = False
+            if _same(batch, _attempt(self._in_batches_of_one, probe)):
+                raise InputError(
+                    "The function gives one action for an observation alone and another for the "
+                    "same observation in a batch; index with obs[..., 0] so that the two agree."
+                )
+
+    def __call__(self, obs: np.ndarray) -> np.ndarray:
+        if not self._takes_one:
+            return self._call(obs)
+        if self._takes_batch and len(obs):
+            batch = _attempt(self._call, obs)
+            rows = [0, len(obs) // 2, -1, int(obs[:, 0].argmin()), int(obs[:, 0].argmax())]
+            if not isinstance(batch, Exception) and _same(batch[rows], self._singly(obs[rows])):
+                return batch
+        return self._singly(obs)
+
+    def _call(self, obs: np.ndarray) -> np.ndarray:
+        action = np.asarray(self._function(obs.copy()), np.float64)
+        wanted = obs.shape[:-1] + self._shape
+        if action.shape != wanted:
+            raise InputError(f"The function gave shape {action.shape}; it must give {wanted}")
+        return action
+
+    def _singly(self, obs: np.ndarray) -> np.ndarray:
+        actions = np.empty((len(obs), *self._shape))
+        for index, row in enumerate(obs):
+            actions[index] = self._call(row)
+        return actions
+
+    def _in_batches_of_one(self, obs: np.ndarray) -> np.ndarray:
+        return np.concatenate([self._call(row[None]) for row in obs])
+
+
+def _attempt(call: _Act, obs: np.ndarray) -> np.ndarray | Exception:
+    try:
+        with torch.no_grad():
+            return call(obs)
+    except Exception as error:  # a function called the wrong way may fail in any way
+        return error
+
+
+def _same(first: np.ndarray | Exception, second: np.ndarray | Exception) -> bool:
+    if isinstance(first, Exception) or isinstance(second, Exception):
+        return False
+    # A float32 network rounds differently on a batch.
+    return np.allclose(first, second, rtol=1e-5, atol=1e-5, equal_nan=True)
