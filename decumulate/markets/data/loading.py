@@ -6,6 +6,14 @@ from decumulate.markets.data.settings import DataSettings
 
 def load_history(settings: DataSettings) -> ReturnHistory:
     """Read the data that `settings` names, as real returns."""
-    from decumulate.markets.data.arch_series import load_arch
+    if settings.source == "arch":
+        from decumulate.markets.data.arch_series import load_arch
 
-    return load_arch(settings)
+        return load_arch(settings)
+    if settings.source == "us_1926":
+        from decumulate.markets.data.us_1926 import load_us_1926
+
+        return load_us_1926(settings)
+    from decumulate.markets.data.user_files import load_files
+
+    return load_files(settings)

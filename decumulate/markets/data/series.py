@@ -17,7 +17,7 @@ _LONGEST_CLOSURE = 14
 
 @dataclass(frozen=True)
 class Column:
-    """Numbers as written, NaN where missing, with their days (oldest first) and rows in the file."""
+    """Numbers as written, NaN where missing, with their days (oldest first) and row numbers."""
 
     name: str
     origin: str
@@ -142,7 +142,7 @@ def _impossible(column: Column, values: np.ndarray, months: np.ndarray) -> dict[
     return {
         months[index]: f"{column.place(index)}: {column.values[index]:g} "
         f"({month_name(months[index])}) {why}"
-        for index in np.flatnonzero(bad)
+        for index in np.flatnonzero(bad).tolist()
     }
 
 

@@ -1,0 +1,175 @@
+"""From a file's bytes to rows of text, whatever its format, encoding and separator."""
+
+import codecs
+import csv
+import io
+import re
+import unicodedata
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from decumulate.errors import InputError
+
+MAX_BYTES = 50 * 10**6
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\x00"))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """The rows that are not empty, trimmed, each with its number in the file.
+
+    Attributes:
+        name: Empty for a text file.
+        separator: Empty for a workbook.
+    """
+
+    name: str
+    rows: list[tuple[int, list[str]]]
+    separator: str = ""
+
+
+def read_sheets(path: Path, key: str) -> list[Sheet]:
+    """Read a text file, a workbook, or a zip of one text file. Messages name the setting `key`."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file; give {key} a CSV, TSV, xls or xlsx file.")
+        _check_size(path, path.stat().st_size, MAX_BYTES)
+        content = path.read_bytes()
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        reason = getattr(error, "strerror", error)
+        raise InputError(f"Cannot read {path}: {reason}. Check {key}.") from error
+    try:
+        if content.startswith(b"PK\x03\x04"):
+            with zipfile.ZipFile(io.BytesIO(content)) as archive:
+                members = archive.infolist()
+                size = sum(member.file_size for member in members)
+                _check_size(path, size, MAX_BYTES * (1 if len(members) == 1 else 5))
+                if len(members) > 1:
+                    return _workbook(content)
+                content = archive.read(members[0])
+        elif content.startswith(b"\xd0\xcf\x11\xe0"):
+            return _workbook(content)
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # calamine's panics are not Exceptions
+        raise InputError(
+            f"{path} cannot be opened as a workbook ({error}). It may be damaged or have a "
+            f"password; save it again as xlsx or CSV, and give that to {key}."
+        ) from error
+    return [_text_sheet(_decode(content, path, key), path)]
+
+
+def cell_at(cells: list[str], column: int) -> str:
+    return cells[column] if column < len(cells) else ""
+
+
+def plain(name: object) -> str:
+    """A name without its case, accents, spacing and punctuation."""
+    letters = unicodedata.normalize("NFKD", str(name)).casefold()
+    return "".join(letter for letter in letters if letter.isalnum())
+
+
+def _check_size(path: Path, size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"{path} holds {size / 1e6:.0f} MB, over the limit of {limit / 1e6:.0f} MB. "
+            "Save only the columns that you need."
+        )
+
+
+def _workbook(content: bytes) -> list[Sheet]:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    sheets = []
+    for about in book.sheets_metadata:
+        rows = []
+        if about.typ == SheetTypeEnum.WorkSheet:
+            rows = book.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
+        texts = ([_as_text(cell) for cell in row] for row in rows)
+        sheets.append(Sheet(about.name, [row for row in enumerate(texts, 1) if any(row[1])]))
+    return sheets
+
+
+def _as_text(cell: object) -> str:
+    return f"{cell:.15g}" if isinstance(cell, float) else _trim(str(cell))
+
+
+def _trim(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell)
+    if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from converting
+        cell = cell[2:-1]
+    return " ".join(cell.strip("'").split())
+
+
+def _decode(content: bytes, path: Path, key: str) -> str:
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    head = content[:2000]
+    if encoding is None and head.count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = content.decode(encoding or _code_page(content), errors="replace")
+    if len(re.findall("[\x00-\x08\x0e-\x19]", text.rstrip("\x00")[:2000])) > 5:
+        raise InputError(f"{path} is not text; give {key} a CSV, TSV, xls or xlsx file.")
+    return text.translate(_INVISIBLE)
+
+
+def _code_page(content: bytes) -> str:
+    """Digits are the same in all code pages, so a wrong one garbles only names and signs."""
+    from charset_normalizer import from_bytes
+
+    telling = [line for line in content.splitlines() if not line.isascii()][:200]
+    if not re.search(rb"[\xa1-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", b"\n".join(telling)):
+        return "cp1252"  # lone accents and signs are too little for the detector to go on
+    usual = ["cp1252", "cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "big5"]
+    best = from_bytes(b"\n".join(telling), cp_isolation=usual).best()
+    return best.encoding if best else "cp1252"
+
+
+def _text_sheet(text: str, path: Path) -> Sheet:
+    separator = _separator(text)
+    if separator == " ":
+        text = re.sub(r"(?m)^[ \t]+", "", text)
+    rows = [row for row in _split(text, separator, path) if any(row[1])]
+    return Sheet("", rows, separator)
+
+
+def _separator(text: str) -> str:
+    """The first mark that most lines of numbers have. Commas come late: they may be decimal."""
+    lines = text[:200_000].splitlines()
+    lines = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines]
+    lines = [line for line in lines if len(re.findall(r"\d", line)) >= max(2, len(line) // 10)]
+    for mark in ";\t|,":
+        if 2 * sum(mark in line for line in lines) > len(lines):
+            return mark
+    return " " if 2 * sum(" " in line for line in lines) > len(lines) else ","
+
+
+def _split(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    start = 1
+    try:
+        for cells in reader:
+            if reader.line_num > start and any(re.search(r"\n\d.*[,;\t|]", c) for c in cells):
+                raise csv.Error("it swallows the rows below")
+            if not (cells and cells[0].startswith("#") and len(cells) == 1):
+                yield start, [_trim(cell) for cell in cells]
+            start = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{path.name}, row {start}: a quote is not closed, or a cell is too long ({error}). "
+            "Correct that row."
+        ) from error

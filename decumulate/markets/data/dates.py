@@ -1,0 +1,190 @@
+"""Dates in any usual spelling. A column is read as a whole, so its rows settle each other."""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from decumulate.errors import InputError
+from decumulate.markets.data.cells import plain
+
+# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_MONTH_NAMES = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, None)
+    if name[:length] != "jui"
+}
+_YEAR = r"(?:1[5-9]|2\d)\d\d"
+_TIME = re.compile(r"(?:T|,? )\d{1,2}:\d\d.*|(?<=\d{8})T\d{4,}.*", re.I)
+_FILLER = re.compile(
+    r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(?:de|of)\b"
+    r"|(?<=\d{4})[ -]?m(?=\d)|[年月日년월일]",
+    re.I,
+)
+_Day = tuple[int, int, int]
+
+
+def date_shape(cell: str) -> str | None:
+    """How a cell spells a date, if it does: `full`, `month`, `decimal`, `year` or `serial`."""
+    if not 4 <= len(cell) <= 50:
+        return None
+    if re.fullmatch(rf"{_YEAR}(?:\.0)?", cell):
+        return "year"
+    if re.fullmatch(rf"{_YEAR}[.,]\d+", cell):
+        return "decimal"
+    if re.fullmatch(r"\d{5}(?:\.\d+)?", cell):
+        return "serial"
+    parts = _parts(cell)
+    if (
+        len(parts) == 3
+        and re.fullmatch(r"[\d.,' ]+", cell)
+        and not re.fullmatch(
+            r"\d{8}|\d{1,4}\. ?\d\d?\. ?\d{2,4}\.?|\d{4}\.\d\d?\.\d|\d\d? \d\d? \d{4}", cell
+        )
+    ):
+        return None  # a number with thousands marks
+    if len(parts) == 2:
+        years = sum(bool(re.fullmatch(_YEAR, part)) for part in parts)
+        named = any(part.startswith("m") for part in parts)
+        fraction = re.fullmatch(r"\d[.,]\d+", cell)
+        return "month" if (years == 1 or named) and not fraction else None
+    return "full" if len(parts) == 3 else None
+
+
+def parse_dates(
+    cells: Sequence[str], place: Callable[[int], str], day_first: bool | None
+) -> np.ndarray:
+    """The days of a column; a month, quarter or year goes by its first day."""
+    shapes = {date_shape(cell) for cell in cells}
+    if shapes <= {"year", "decimal"}:
+        return _as_days(_decimal_years(cells), cells, place)
+    if shapes == {"serial"}:  # a spreadsheet's count of days
+        return np.datetime64("1899-12-30") + np.array([int(float(cell)) for cell in cells])
+    parts = [_parts(cell) for cell in cells]
+    readings, errors = [], []
+    for order in {None: ("mdy", "dmy"), True: ("dmy",), False: ("mdy",)}[day_first]:
+        days = [_arrange(one, order) for one in parts]
+        try:
+            readings.append(_as_days(days, cells, place))
+        except InputError as error:
+            errors.append((sum(_valid(day) for day in days), error))
+    if not readings:
+        raise max(errors, key=lambda error: error[0])[1]
+    if len(readings) == 1 or (readings[0] == readings[1]).all():
+        return readings[0]
+    even = [days for days in readings if _evenly_spaced(days)]
+    if len(even) == 1:
+        return even[0]
+    at = int(np.argmax(readings[0] != readings[1]))
+    raise InputError(
+        f"{place(at)}: {cells[at]!r} may have the day or the month first. "
+        "Set data.day_first=true or data.day_first=false."
+    )
+
+
+def _parts(cell: str) -> list[str]:
+    """A date's numbers, without the time of day; a named month is 'm' and its number."""
+    cell = _FILLER.sub(" ", _TIME.sub("", cell)).strip()
+    if compact := re.fullmatch(rf"({_YEAR})([01]\d)([0-3]\d)?(?:\.0)?", cell):
+        return [part for part in compact.groups() if part]
+    if quarter := re.search(r"q([1-4])(?!\d)|(?<!\d)([1-4])q", cell, re.I):
+        cell = cell.replace(
+            quarter[0], f" {('jan', 'apr', 'jul', 'oct')[int(quarter[1] or quarter[2]) - 1]} "
+        )
+    if not re.fullmatch(r"\w[\w\s/.,:'–-]*", cell.lstrip(", ")):
+        return []
+    parts = []
+    for token in re.findall(r"[0-9]+|[^\W0-9_]+", cell):
+        if token.isascii() and token.isdigit() and len(token) in (1, 2, 4):
+            parts.append(token)
+        elif month := MONTHS.get(plain(token)):
+            parts.append(f"m{month}")
+        else:
+            return []
+    return parts if sum(len(part) == 4 for part in parts) < 2 else []
+
+
+def _arrange(parts: list[str], order: str) -> _Day:
+    """Year, month and day; `order` counts only where the cell itself does not tell."""
+    if len(parts) not in (2, 3):
+        return 0, 0, 0
+    named = [part.startswith("m") for part in parts]
+    if len(parts) == 2:
+        order = "ym" if len(parts[0]) == 4 or named[1] else "my"
+    elif len(parts[0]) == 4:
+        order = "ymd"
+    elif any(named):
+        order = "mdy" if named[0] else "dmy"
+    fields = {key: int(part.lstrip("m")) for key, part in zip(order, parts, strict=True)}
+    return fields["y"], fields["m"], fields.get("d", 1)
+
+
+def _decimal_years(cells: Sequence[str]) -> list[_Day]:
+    """1871, or 1871.01 to 1871.12 (where 1871.1 may be October), or 1871.0417."""
+    years = [int(cell[:4]) for cell in cells]
+    digits = [cell[5:] for cell in cells]
+    fractions = np.array([float(f"0.{one}") for one in digits])
+    if all(len(one) <= 2 and 1 <= int(one or 0) <= 12 for one in digits):
+        padded = any(one.startswith("0") for one in digits)
+        months = [int(one.ljust(2, "0") if padded else one) for one in digits]
+    else:
+        twelfths = 12 * fractions
+        on_boundaries = np.abs(twelfths - twelfths.round()).max() < 0.1
+        months = list((twelfths.round() if on_boundaries else twelfths).astype(int) + 1)
+    return [(year, month, 1) for year, month in zip(years, months, strict=True)]
+
+
+def _valid(day: _Day) -> bool:
+    try:
+        datetime.date(day[0] if day[0] >= 100 else 2000 + day[0], day[1], day[2])
+    except ValueError:
+        return False
+    return True
+
+
+def _as_days(days: list[_Day], cells: Sequence[str], place: Callable[[int], str]) -> np.ndarray:
+    for at, day in enumerate(days):
+        if not _valid(day):
+            raise InputError(
+                f"{place(at)}: {cells[at]!r} is not a date like the others. Correct the cell, "
+                "or check data.day_first."
+            )
+    year, month, day_of_month = np.array(days).T
+    months = (12 * (_with_centuries(year) - 1970) + month - 1).astype("datetime64[M]")
+    return months.astype("datetime64[D]") + (day_of_month - 1)
+
+
+def _with_centuries(years: np.ndarray) -> np.ndarray:
+    """Two-digit years end no later than this year, and follow on where the rows are in order."""
+    if years.min() >= 100:
+        return years
+    today = datetime.date.today().year
+    running = np.unwrap(years % 100, period=100).astype(int)
+    if (np.diff(running) < 0).any() and (np.diff(running) > 0).any():
+        return np.where(years >= 100, years, today - (today - years) % 100)
+    if years.max() >= 100:
+        return running + (years - running)[years.argmax()]
+    return running + (today - running.max()) // 100 * 100
+
+
+def _evenly_spaced(days: np.ndarray) -> bool:
+    """Whether the rows fill their span, and it is long enough to hold a month's return."""
+    gaps = np.diff(np.unique(days)).astype(int)
+    return bool(gaps.sum() >= 28 and len(gaps) * np.median(gaps) > 0.5 * gaps.sum())
