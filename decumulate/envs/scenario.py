@@ -148,6 +148,14 @@ class Scenario:
         return float(np.exp(self.borrow_spread * self.dt))
 
     @property
+    def pile_ups(self) -> tuple[float, float]:
+        """Final wealths that many paths can share exactly, so that the best W* may be one of them.
+
+        They come from withdrawing everything at the last date, or at the one before it.
+        """
+        return 0.0, min(float(self.flows[-1]) - self.withdrawal_limits[0], 0.0)
+
+    @property
     def _period_survival(self) -> np.ndarray:
         assert self.mortality is not None
         yearly = 1 - np.array(self.mortality.death_probabilities[: self.years])

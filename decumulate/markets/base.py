@@ -79,6 +79,11 @@ class Market(ABC):
         """Whether any stretch of a path, however long the path, is itself a valid path."""
         return self.independent
 
+    @property
+    def sampled(self) -> bool:
+        """Whether test paths are drawn afresh, rather than being one fixed set."""
+        return True
+
     def test_paths(self, n_paths: int, n_periods: int, dt: float, seed: int) -> Iterator[Paths]:
         """Yield paths to score on, in pieces; the same arguments give the same paths.
 
@@ -113,7 +118,7 @@ def law_of_sample(returns: np.ndarray) -> PeriodLaw:
 
 
 def find_bond(names: Sequence[str], debt_asset: str | None) -> int:
-    """Check a market's assets, and find the one that debt follows: as named, `bonds`, or the last."""
+    """Check a market's assets and find the one that debt follows: as named, `bonds` or last."""
     if not 2 <= len(names) <= MAX_ASSETS:
         raise InputError(
             f"A market needs from 2 to {MAX_ASSETS} assets (stocks first, and a bond); "

@@ -1,6 +1,17 @@
 """The policy interface, networks and classic rules."""
 
 from decumulate.envs.observation import Observation
+from decumulate.policies.barrier import BarrierPolicy
 from decumulate.policies.base import Policy, PolicySpec
+from decumulate.policies.networks import MLPPolicy, PaperPolicy
+from decumulate.policies.table import TablePolicy
 
-__all__ = ["Observation", "Policy", "PolicySpec"]
+__all__ = [
+    "BarrierPolicy",
+    "MLPPolicy",
+    "Observation",
+    "PaperPolicy",
+    "Policy",
+    "PolicySpec",
+    "TablePolicy",
+]

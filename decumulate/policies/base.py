@@ -61,12 +61,20 @@ class Policy(nn.Module):
     def has_memory(self) -> bool:
         return type(self).reset is not Policy.reset
 
+    @property
+    def device(self) -> torch.device:
+        return self._like.device
+
+    @property
+    def dtype(self) -> torch.dtype:
+        return self._like.dtype
+
     def observe(
         self, wealth: Tensor, step: Tensor | int, signals: Tensor | None = None
     ) -> Observation:
         """This policy's view of `wealth`, given in money."""
         seen = signals if self.spec.n_signals else None
-        return observe(self.spec.scenario, wealth, step, seen, self._like.dtype)
+        return observe(self.spec.scenario, wealth, step, seen, self.dtype)
 
     def decide(
         self, wealth: Tensor, step: int, signals: Tensor | None = None

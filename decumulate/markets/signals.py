@@ -1,0 +1,95 @@
+"""Markets that carry observed variables."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from decumulate.errors import InputError, check_integer, check_number
+from decumulate.markets.base import Market, Paths, PeriodLaw
+from decumulate.markets.kou import KouMarket
+
+
+@dataclass(frozen=True)
+class _WithSignals(Market):
+    market: Market = field(default_factory=KouMarket)
+
+    def __post_init__(self) -> None:
+        if not self.market.stationary:
+            raise InputError(
+                "Signals can be added to market=kou and market=bootstrap, whose paths can start "
+                "anywhere. Use one of those, or leave market.trailing_years out."
+            )
+
+    @property
+    def asset_names(self) -> tuple[str, ...]:
+        return self.market.asset_names
+
+    @property
+    def bond_index(self) -> int:
+        return self.market.bond_index
+
+    @property
+    def stationary(self) -> bool:
+        return True
+
+
+@dataclass(frozen=True)
+class TrailingReturns(_WithSignals):
+    """Another market, showing each asset's log return over the last `years` years."""
+
+    years: int = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_integer("market.trailing_years", self.years, 1, 30)
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return (*self.market.signal_names, *(f"trailing {name}" for name in self.asset_names))
+
+    @property
+    def independent(self) -> bool:
+        return self.market.independent
+
+    def period_law(self, dt: float) -> PeriodLaw:
+        return self.market.period_law(dt)
+
+    def sample(self, n_paths: int, n_periods: int, dt: float, rng: np.random.Generator) -> Paths:
+        lag = round(self.years / dt)
+        paths = self.market.sample(n_paths, lag + n_periods, dt, rng)
+        levels = np.pad(np.log(paths.returns).cumsum(0), ((1, 0), (0, 0), (0, 0)))
+        trailing = levels[lag:] - levels[:-lag]
+        return Paths(paths.returns[lag:], np.concatenate([paths.signals[lag:], trailing], -1))
+
+
+@dataclass(frozen=True)
+class PredictableMarket(_WithSignals):
+    """Another market with a made-up AR(1) signal of unit variance that moves the stock.
+
+    Attributes:
+        persistence: The signal's correlation from one year to the next.
+        effect: What each unit adds to the stock's log return a year. Zero makes it pure noise.
+    """
+
+    persistence: float = 0.8
+    effect: float = 0.04
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("market.persistence", self.persistence, at_least=0, at_most=1)
+        check_number("market.effect", self.effect, at_least=-1, at_most=1)
+
+    @property
+    def signal_names(self) -> tuple[str, ...]:
+        return (*self.market.signal_names, "predictor")
+
+    def sample(self, n_paths: int, n_periods: int, dt: float, rng: np.random.Generator) -> Paths:
+        paths = self.market.sample(n_paths, n_periods, dt, rng)
+        carried = self.persistence**dt
+        signal = rng.standard_normal((n_periods + 1, n_paths))
+        for date in range(1, n_periods + 1):
+            signal[date] = carried * signal[date - 1] + math.sqrt(1 - carried**2) * signal[date]
+        returns = paths.returns.copy()
+        returns[..., self.stock_index] *= np.exp(self.effect * dt * signal[:-1])
+        return Paths(returns, np.concatenate([paths.signals, signal[..., None]], -1))

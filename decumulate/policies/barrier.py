@@ -1,0 +1,88 @@
+"""The default policy: spend what lies above a barrier, and invest by the distance from it."""
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from decumulate.envs.observation import Observation
+from decumulate.markets import Paths
+from decumulate.policies.base import Policy, PolicySpec
+from decumulate.policies.layers import Network, SignalScaler, at_steps, portfolio
+from decumulate.policies.table import wealth_scale
+
+
+class BarrierPolicy(Policy):
+    """Withdraws clip(wealth − barrier(t), minimum, maximum); a network allocates.
+
+    The network sees the distance from the barrier and from a second learned curve, the floor,
+    near which the best allocation turns from gambling to safety. Both curves start from what the
+    remaining withdrawals cost at the bond's mean return. Money is in units of `wealth_scale`.
+    """
+
+    costs: Tensor
+    widths: Tensor
+    flows: Tensor
+    basis: Tensor
+
+    def __init__(self, spec: PolicySpec, width: int = 24, depth: int = 2) -> None:
+        super().__init__(spec)
+        scenario = spec.scenario
+        dates = scenario.n_periods + 1
+        self.money = wealth_scale(scenario)
+        self.signals = SignalScaler(spec.n_signals)
+        self.invest = Network(5 + spec.n_signals, spec.n_assets, width, depth, "silu")
+        # Each curve has a term for every date, and smooth terms that move many dates together.
+        time = torch.linspace(0, 1, dates)
+        smooth = torch.stack([time, 1 - time, 4 * time * (1 - time)])
+        self.register_buffer("basis", 0.3 * torch.cat([smooth, 0.3 * torch.eye(dates)]), False)
+        self.curves = nn.Parameter(torch.zeros(2, len(self.basis)))
+        self.signal_shift = nn.Parameter(torch.zeros(spec.n_signals))
+        self.register_buffer("flows", torch.tensor(scenario.flows / self.money).float(), False)
+        self.register_buffer("costs", torch.zeros(2, dates))
+        self.register_buffer("widths", torch.ones(dates))
+
+    def prepare(self, paths: Paths) -> None:
+        self.signals.prepare(paths)
+        scenario = self.spec.scenario
+        least, most = scenario.withdrawal_limits
+        bond = paths.returns[..., self.spec.bond_index]
+        spending = np.array([(3 * least + most) / 4, least])
+        costs = np.zeros((2, scenario.n_periods + 1))
+        for step in reversed(range(scenario.n_periods)):
+            due = costs[:, step + 1] + spending - scenario.flows[step + 1]
+            costs[:, step] = due / (bond.mean() * scenario.growth[step])
+        costs = costs.clip(0, self.money) / self.money
+        years_left = scenario.dt * np.arange(scenario.n_periods, -1, -1).clip(1)
+        self.costs.copy_(torch.from_numpy(costs))
+        self.widths.copy_(torch.from_numpy(0.05 * np.sqrt(years_left) * (costs[1] + 0.25)))
+
+    def withdrawal(self, obs: Observation) -> Tensor:
+        least, most = (limit / self.money for limit in self.spec.scenario.withdrawal_limits)
+        available = self._wealth(obs) + at_steps(self.flows, obs.step)
+        barrier = at_steps(self._curves()[0], obs.step)
+        for shift, signal in zip(self.signal_shift, self.signals(obs.signals), strict=True):
+            barrier = barrier * (1 + 0.3 * shift * signal)
+        room = available.clamp(least, most) - least
+        # In training the ramp is kept wider than a table's cell, or no node would feel it move.
+        ramp = room.maximum(0.006 * (1 + available) ** 2) if self.training else room.clamp(min=1e-9)
+        return ((available - barrier - least - room / 2) / ramp + 0.5).clamp(0, 1)
+
+    def allocation(self, obs: Observation) -> Tensor:
+        wealth, (barrier, floor) = self._wealth(obs).clamp(min=0), self._curves()
+        width = at_steps(self.widths, obs.step)
+        above_barrier = (wealth - at_steps(barrier.detach(), obs.step)) / width
+        above_floor = (wealth - at_steps(floor, obs.step)) / width
+        features = [
+            3 * above_barrier / (above_barrier.abs() + 3),
+            3 * above_floor / (above_floor.abs() + 2),
+            6 * wealth / (wealth + 0.25) - 4,
+            3 * obs.time - 1.5,
+            4 * (1 - obs.time).sqrt() - 2.5,
+        ]
+        return portfolio(self.invest(features + self.signals(obs.signals)), self.spec)
+
+    def _wealth(self, obs: Observation) -> Tensor:
+        return obs.wealth * (self.spec.scenario.initial_wealth / self.money)
+
+    def _curves(self) -> Tensor:
+        return self.costs + self.curves @ self.basis

@@ -1,0 +1,86 @@
+"""Parts that the built-in networks share."""
+
+from itertools import pairwise
+
+import torch
+from torch import Tensor, nn
+
+from decumulate.errors import InputError, check_integer
+from decumulate.markets import Paths
+from decumulate.policies.base import PolicySpec
+
+ACTIVATIONS = {"sigmoid": torch.sigmoid, "tanh": torch.tanh, "silu": nn.functional.silu}
+ACTIVATIONS["relu"] = torch.relu
+
+
+class Network(nn.Module):
+    """A fully connected network from a list of features to outputs of shape (outputs, ...).
+
+    Features come first in memory, not last: with so few of them and so many states, every
+    matrix product and softmax then runs along the long axis, several times faster.
+    """
+
+    def __init__(
+        self, inputs: int, outputs: int, width: int, depth: int, activation: str, bias: bool = True
+    ) -> None:
+        super().__init__()
+        check_integer("policy.width", width, 1, 1024)
+        check_integer("policy.depth", depth, 1, 16)
+        if activation not in ACTIVATIONS:
+            raise InputError(
+                f"policy.activation is {activation!r}; give one of: {', '.join(ACTIVATIONS)}."
+            )
+        self.activation = ACTIVATIONS[activation]
+        sizes = [inputs, *[width] * depth, outputs]
+        self.layers = nn.ModuleList(nn.Linear(a, b, bias=bias) for a, b in pairwise(sizes))
+
+    def forward(self, features: list[Tensor]) -> Tensor:
+        x = torch.stack(features).view(len(features), -1)
+        for index, layer in enumerate(self.layers):
+            assert isinstance(layer, nn.Linear)
+            x = self.activation(x) if index else x
+            x = (
+                layer.weight @ x
+                if layer.bias is None
+                else layer.bias[:, None].addmm(layer.weight, x)
+            )
+        return x.view(len(x), *features[0].shape)
+
+
+class SignalScaler(nn.Module):
+    """Gives each signal as a feature of mean zero and deviation one."""
+
+    mean: Tensor
+    deviation: Tensor
+
+    def __init__(self, n_signals: int) -> None:
+        super().__init__()
+        self.register_buffer("mean", torch.zeros(n_signals))
+        self.register_buffer("deviation", torch.ones(n_signals))
+
+    def prepare(self, paths: Paths) -> None:
+        if len(self.mean):
+            signals = torch.tensor(paths.signals).flatten(0, 1)
+            self.mean.copy_(signals.mean(0))
+            self.deviation.copy_(signals.std(0).where(signals.std(0) > 0, 1))
+
+    def forward(self, signals: Tensor) -> list[Tensor]:
+        return list(((signals - self.mean) / self.deviation).unbind(-1)) if len(self.mean) else []
+
+
+def portfolio(logits: Tensor, spec: PolicySpec) -> Tensor:
+    """Softmax weights (..., assets) from logits (assets, ...), scaled to fit under the stock cap.
+
+    Left to the environment, the cap would clip them, and there they would have no gradient.
+    """
+    weights = logits.softmax(0).movedim(0, -1)
+    cap = spec.scenario.max_stock_fraction
+    if cap < 1:
+        weights = cap * weights
+        weights[..., spec.bond_index] += 1 - cap
+    return weights
+
+
+def at_steps(by_date: Tensor, step: Tensor) -> Tensor:
+    """`by_date[step]`, with a much cheaper gradient."""
+    return by_date.index_select(0, step.reshape(-1)).view(step.shape)

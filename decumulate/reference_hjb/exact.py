@@ -1,0 +1,87 @@
+"""Exact scores, and where a policy loses value against the optimum."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decumulate.envs import Problem
+from decumulate.envs.shortfall import law_quantile, law_shortfall
+from decumulate.policies import Policy
+from decumulate.policies.table import wealth_scale
+from decumulate.reference_hjb.backward import stages
+from decumulate.reference_hjb.forward import date_laws
+from decumulate.reference_hjb.lattice import Lattice, extrapolate, wealth_stencil
+from decumulate.reference_hjb.outcome import Outcome, outcome_of
+from decumulate.reference_hjb.solver import LOG_STEP
+
+
+@dataclass(frozen=True)
+class Regret:
+    """The value lost at each date and wealth, weighted by the chance of being there.
+
+    Attributes:
+        wealth: Evenly spaced centres of the bins of opening wealth; the end bins are open.
+        withdrawal, allocation: The loss from each control, shape (dates, bins).
+        regained: Regret is measured at the optimum's W*; this much comes back at the policy's own.
+    """
+
+    wealth: np.ndarray
+    withdrawal: np.ndarray
+    allocation: np.ndarray
+    regained: float
+
+    @property
+    def gap(self) -> float:
+        return float(self.withdrawal.sum() + self.allocation.sum() - self.regained)
+
+
+def exact_outcome(policy: Policy, problem: Problem, log_step: float = LOG_STEP) -> Outcome:
+    """Carry the law of wealth forward on two grids, and extrapolate the means."""
+    means = []
+    for step in (2 * log_step, log_step):
+        total = 0.0
+        laws = date_laws(Lattice(problem, step), policy)
+        for weight, law in zip(problem.scenario.withdrawal_weights, laws, strict=True):
+            total += weight * (law.probability @ law.withdrawal)
+        final, probability = law.invested, law.probability
+        shortfall = law_shortfall(final, probability, problem.objective.alpha)
+        means.append(np.array([total, shortfall, probability @ final]))
+    total, shortfall, mean = extrapolate(means[1], means[0])
+    ruin = float(probability[final < 0].sum().clip(0, 1))
+    return outcome_of(problem, total, shortfall, mean, law_quantile(final, probability, 0.5), ruin)
+
+
+def regret(policy: Policy, problem: Problem, w_star: float, log_step: float = LOG_STEP) -> Regret:
+    """The regret against the optimum, whose threshold is `w_star`."""
+    centres = wealth_scale(problem.scenario) * np.linspace(-0.5, 3, 141)
+    fine, coarse = (
+        _regret_on(Lattice(problem, step), policy, w_star, centres)
+        for step in (log_step, 2 * log_step)
+    )
+    withdrawal, allocation = extrapolate(fine[0], coarse[0])
+    return Regret(centres, withdrawal, allocation, float(extrapolate(fine[1], coarse[1])))
+
+
+def _regret_on(
+    lattice: Lattice, policy: Policy, w_star: float, centres: np.ndarray
+) -> tuple[np.ndarray, float]:
+    problem = lattice.problem
+    laws = list(date_laws(lattice, policy))
+    losses = np.zeros((2, len(laws), len(centres)))
+    for stage in stages(lattice, w_star):
+        law = laws[stage.step]
+        columns, by_wealth = wealth_stencil(stage.invested, law.invested)
+        best = achieved = (stage.continuation[columns] * by_wealth).sum(0)
+        if stage.by_fraction is not None:
+            rows, by_fraction = lattice.fraction_stencil(law.fraction)
+            corners = stage.by_fraction[rows[:, None], columns]
+            achieved = (corners * by_fraction[:, None] * by_wealth).sum((0, 1))
+        earned = problem.reward_weights[stage.step] * law.withdrawal
+        bins = np.searchsorted((centres[1:] + centres[:-1]) / 2, law.wealth)
+        for control, loss in enumerate((stage.value - earned - best, best - achieved)):
+            losses[control, stage.step] = np.bincount(bins, loss * law.probability, len(centres))
+    final, probability, objective = laws[-1].invested, laws[-1].probability, problem.objective
+    own = objective.value(
+        0, law_shortfall(final, probability, objective.alpha), probability @ final
+    )
+    return losses, own - float(probability @ objective.terminal_reward(final, w_star))

@@ -1,0 +1,168 @@
+"""Scoring anything against the reference: exactly where that can be done, else by simulation."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
+
+from decumulate.envs import Problem
+from decumulate.errors import InputError
+from decumulate.policies import Policy, PolicySpec
+from decumulate.policies.agent import as_policy
+from decumulate.policies.checking import check_fits, check_outputs, why_not_tabular
+from decumulate.reference_hjb.exact import Regret, exact_outcome, regret
+from decumulate.reference_hjb.monte_carlo import PATHS, Simulation, simulate
+from decumulate.reference_hjb.outcome import Outcome, withdrawal_years
+from decumulate.reference_hjb.solver import Solution, solve
+
+METHODS = ("auto", "exact", "monte_carlo")
+
+
+@dataclass(frozen=True)
+class Score(Outcome):
+    """An `Outcome` beside the reference's. What does not apply is None.
+
+    Attributes:
+        method: `exact` or `monte_carlo`.
+        reference_kind: `optimum` where the solver's answer is the optimum: two assets and
+            independent periods. Elsewhere its policy is a `baseline`, run on the same paths.
+        gap: The optimum less this objective.
+        gap_spending: The yearly spending that is worth as much as the gap.
+        advantage: This objective less the reference policy's, on the same simulated paths.
+        worst_cohort: The path with the lowest final wealth, where paths have names.
+    """
+
+    method: str
+    reference_kind: str
+    reference_objective: float
+    reference_error: float | None = None
+    standard_error: float | None = None
+    gap: float | None = None
+    gap_percent: float | None = None
+    gap_spending: float | None = None
+    advantage: float | None = None
+    advantage_standard_error: float | None = None
+    paths: int | None = None
+    worst_cohort: str | None = None
+    worst_final_wealth: float | None = None
+    regret: Regret | None = field(default=None, repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, with the regret map summed for each control."""
+        result = {item.name: getattr(self, item.name) for item in fields(self)}
+        lost = result.pop("regret")
+        return result | {
+            "regret_withdrawal": lost and float(lost.withdrawal.sum()),
+            "regret_allocation": lost and float(lost.allocation.sum()),
+            "regret_regained": lost and lost.regained,
+        }
+
+
+def has_optimum(problem: Problem) -> bool:
+    return problem.market.independent and len(problem.market.asset_names) == 2
+
+
+def why_not_exact(policy: Policy, problem: Problem) -> str | None:
+    if not has_optimum(problem):
+        return "the market has more than two assets, or periods that are not independent"
+    reason = why_not_tabular(policy)
+    return reason and f"the policy {reason}"
+
+
+def score(
+    agent: Any,
+    problem: Problem | None = None,
+    *,
+    reference: Solution | None = None,
+    method: str = "auto",
+    paths: int = PATHS,
+    seed: int = 0,
+) -> Score:
+    """Score a `Policy`, a function from observations to actions, or a Stable-Baselines3 model.
+
+    Args:
+        problem: By default the paper's base case.
+        reference: `solve(problem)`, to save solving it again.
+        method: `exact`, `monte_carlo`, or `auto` for exact where possible.
+        paths, seed: For Monte Carlo.
+    """
+    problem = problem or Problem()
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}; give one of: {', '.join(METHODS)}.")
+    policy = _checked(agent, problem)
+    obstacle = why_not_exact(policy, problem)
+    if obstacle and method == "exact":
+        raise InputError(f"There is no exact score, since {obstacle}. Use method=monte_carlo.")
+    reference = reference or solve(problem)
+    if obstacle or method == "monte_carlo":
+        ours, theirs = simulate([policy, reference.policy], problem, paths, seed)
+        return _simulated(ours, theirs, reference)
+    exact = Score(
+        **asdict(exact_outcome(policy, problem)),
+        method="exact",
+        reference_kind="optimum",
+        reference_objective=reference.objective,
+        regret=regret(policy, problem, reference.w_star),
+    )
+    return _with_gap(exact, problem, reference)
+
+
+def compare(
+    agents: Mapping[str, Any],
+    problem: Problem | None = None,
+    *,
+    reference: Solution | None = None,
+    paths: int = PATHS,
+    seed: int = 0,
+) -> dict[str, Score]:
+    """Rank agents and the reference (`optimum` or `baseline`) on common paths, best first."""
+    problem = problem or Problem()
+    name = "optimum" if has_optimum(problem) else "baseline"
+    if name in agents:
+        raise InputError(f"The name {name!r} is the reference's; give that agent another.")
+    policies = [_checked(agent, problem) for agent in agents.values()]
+    reference = reference or solve(problem)
+    runs = simulate([*policies, reference.policy], problem, paths, seed)
+    scores = [_simulated(run, runs[-1], reference) for run in runs]
+    ranked = sorted(zip([*agents, name], scores, strict=True), key=lambda row: -row[1].objective)
+    return dict(ranked)
+
+
+def _checked(agent: Any, problem: Problem) -> Policy:
+    policy = as_policy(agent, PolicySpec.of(problem))
+    check_fits(policy, problem)
+    check_outputs(policy)
+    return policy
+
+
+def _simulated(ours: Simulation, theirs: Simulation, reference: Solution) -> Score:
+    problem = ours.problem
+    scenario, worst = problem.scenario, int(ours.final_wealth.argmin())
+    cohort = problem.market.path_label(worst, scenario.n_periods, scenario.dt)
+    # Cohorts overlap, so they are no independent sample and have no standard error.
+    result = Score(
+        **asdict(ours.outcome),
+        method="monte_carlo",
+        reference_kind="baseline",
+        reference_objective=theirs.outcome.objective,
+        standard_error=None if cohort else ours.standard_error(),
+        advantage=ours.outcome.objective - theirs.outcome.objective,
+        advantage_standard_error=None if cohort else ours.standard_error(less=theirs),
+        paths=len(ours.totals),
+        worst_cohort=cohort,
+        worst_final_wealth=float(ours.final_wealth[worst]) if cohort else None,
+    )
+    return _with_gap(result, problem, reference) if has_optimum(problem) else result
+
+
+def _with_gap(result: Score, problem: Problem, reference: Solution) -> Score:
+    gap = reference.objective - result.objective
+    earns = problem.objective.withdrawal_weight > 0
+    return replace(
+        result,
+        reference_kind="optimum",
+        reference_objective=reference.objective,
+        reference_error=reference.error,
+        gap=gap,
+        gap_percent=100 * gap / abs(reference.objective) if reference.objective else None,
+        gap_spending=gap / withdrawal_years(problem) if earns else None,
+    )

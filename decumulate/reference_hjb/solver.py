@@ -1,0 +1,105 @@
+"""The optimum of a problem: a global search over W*, then the policy on a fine grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+import torch
+from scipy.optimize import minimize_scalar
+
+from decumulate.envs import Problem
+from decumulate.errors import check_number
+from decumulate.policies import Policy, PolicySpec
+from decumulate.policies.table import TablePolicy, wealth_nodes, wealth_scale
+from decumulate.reference_hjb.backward import Stage, best_withdrawal, initial_value, stages
+from decumulate.reference_hjb.lattice import Lattice, extrapolate
+
+LOG_STEP = 0.002
+TABLE_NODES = 4096
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best policy for the market's stock and bond, taking periods as independent.
+
+    Attributes:
+        objective: The solver's own value, extrapolated to a step of zero where it can be.
+        error: An estimate of that value's numerical error.
+    """
+
+    policy: Policy
+    w_star: float
+    objective: float
+    error: float
+
+
+def solve(problem: Problem, log_step: float = LOG_STEP) -> Solution:
+    """Solve the Hamilton-Jacobi-Bellman problem on a grid of log wealth with this spacing."""
+    check_number("reference.log_step", log_step, at_least=0.0002, at_most=0.02)
+    coarse, coarser = Lattice(problem, 2 * log_step), Lattice(problem, 4 * log_step)
+    at_coarse = cache(partial(initial_value, coarse))
+    at_coarser = cache(partial(initial_value, coarser))
+
+    def limit(w_star: float) -> float:
+        return float(extrapolate(at_coarse(w_star), at_coarser(w_star)))
+
+    unit = wealth_scale(problem.scenario) / 50
+    peaks = _peaks(partial(initial_value, Lattice(problem, 8 * log_step, 11)), unit)
+    refined = [_climb(at_coarser, low, high, unit / 20) for low, high in peaks]
+    # The grids' bias differs between peaks, so they are compared after extrapolation.
+    w_star = max([*problem.scenario.pile_ups, *refined], key=limit)
+    if w_star in refined:
+        w_star = _climb(limit, w_star - unit / 5, w_star + unit / 5, unit / 50)
+
+    policy = TablePolicy(PolicySpec.of(problem, signals=False), TABLE_NODES).requires_grad_(False)
+    policy.weights.zero_()
+    for stage in stages(Lattice(problem, log_step), w_star):
+        _tabulate(problem, stage, policy)
+    objective = extrapolate(stage.value[0], at_coarse(w_star))
+    # What extrapolation leaves is of third order or higher: an eighth of it a halving, at most.
+    return Solution(policy, w_star, float(objective), float(abs(objective - limit(w_star)) / 7))
+
+
+def _peaks(value: Callable[[float], float], unit: float) -> list[tuple[float, float]]:
+    """Brackets of the two highest local maxima, on a scan that is dense near zero."""
+    positions = list(range(-24, 25))
+
+    def at(position: int) -> float:
+        return unit * float(np.sinh(0.2 * position))
+
+    values = [value(at(position)) for position in positions]
+    while len(positions) < 120 and values[-1] > values[-2]:
+        positions.append(positions[-1] + 1)
+        values.append(value(at(positions[-1])))
+    while len(positions) < 120 and values[0] > values[1]:
+        positions.insert(0, positions[0] - 1)
+        values.insert(0, value(at(positions[0])))
+    tops = [i for i in range(1, len(values) - 1) if values[i - 1] < values[i] >= values[i + 1]]
+    tops.sort(key=lambda i: -values[i])
+    return [(at(positions[i - 1]), at(positions[i + 1])) for i in tops[:2]]
+
+
+def _climb(value: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
+    found = minimize_scalar(
+        lambda w: -value(w), bounds=(low, high), method="bounded", options={"xatol": tolerance}
+    )
+    return float(found.x)
+
+
+def _tabulate(problem: Problem, stage: Stage, policy: TablePolicy) -> None:
+    scenario, market, step = problem.scenario, problem.market, stage.step
+    nodes = wealth_nodes(scenario, TABLE_NODES).numpy()
+    least, most = scenario.withdrawal_limits
+    _, withdrawal = best_withdrawal(
+        nodes, stage.invested, stage.continuation, problem.reward_weights[step], least, most
+    )
+    share = problem.dynamics.share_of(nodes - scenario.flows[step], withdrawal, step)
+    first_choice = np.argmax(nodes > least)
+    share[:first_choice] = share[first_choice]  # else it would be interpolated towards nothing
+    policy.shares[step] = torch.from_numpy(share)
+    if step < scenario.n_periods:
+        solvent = stage.invested > 0
+        fraction = np.interp(nodes, stage.invested[solvent], stage.fraction[solvent])
+        policy.weights[step, :, market.stock_index] = torch.from_numpy(fraction)
+        policy.weights[step, :, market.bond_index] = torch.from_numpy(1 - fraction)

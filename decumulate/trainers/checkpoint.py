@@ -1,0 +1,50 @@
+"""All that a run needs to go on exactly as if it had never stopped."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import torch
+from torch import Tensor, nn
+
+from decumulate.errors import InputError
+from decumulate.policies import Policy
+from decumulate.runs.tensors import read_tensors, write_tensors
+from decumulate.trainers.running_best import RunningBest
+
+
+@dataclass
+class State:
+    policy: Policy
+    threshold: nn.Parameter
+    optimizer: torch.optim.Optimizer
+    best: RunningBest
+    step: int = 0
+    skipped: int = 0
+
+
+def save_checkpoint(path: Path, state: State) -> None:
+    parts = {"policy": state.policy.state_dict(), "best": state.best.weights}
+    parts |= {f"adam{i}": moments for i, moments in state.optimizer.state_dict()["state"].items()}
+    tensors = {f"{part}/{k}": v for part, values in parts.items() for k, v in values.items()}
+    numbers = [state.step, state.skipped, state.best.value, state.best.w_star]
+    tensors["run/numbers"] = torch.tensor(numbers, dtype=torch.float64)
+    tensors["run/threshold"] = state.threshold
+    write_tensors(path, {name: value.detach().cpu().numpy() for name, value in tensors.items()})
+
+
+def load_checkpoint(path: Path, state: State) -> None:
+    parts: dict[str, dict[str, Tensor]] = {"best": {}}
+    for name, array in read_tensors(path).items():
+        part, _, key = name.partition("/")
+        parts.setdefault(part, {})[key] = torch.from_numpy(array)
+    try:
+        step, skipped, state.best.value, state.best.w_star = parts["run"]["numbers"].tolist()
+        state.policy.load_state_dict(parts["policy"])
+        state.threshold.data.copy_(parts["run"]["threshold"])
+    except (KeyError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path} is not a checkpoint of this policy. Delete it to train from the start."
+        ) from error
+    state.step, state.skipped, state.best.weights = int(step), int(skipped), parts["best"]
+    moments = {int(part[4:]): values for part, values in parts.items() if part.startswith("adam")}
+    state.optimizer.load_state_dict(state.optimizer.state_dict() | {"state": moments})

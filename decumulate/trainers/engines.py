@@ -1,0 +1,198 @@
+"""Two ways to the gradient of a batch's mean reward: through a table, or by plain autograd."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from decumulate.envs import Objective, Problem
+from decumulate.envs.observation import Observation
+from decumulate.envs.rollout import rollout
+from decumulate.errors import InputError
+from decumulate.policies import Policy
+from decumulate.policies.checking import evaluating, why_not_tabular
+from decumulate.policies.table import wealth_nodes, wealth_scale
+from decumulate.trainers.adjoint import trajectories
+from decumulate.trainers.batches import Batch
+
+# Paths are cut into chunks that depend on the batch alone, each with its own sums, so that the
+# result is the same on any number of threads.
+CHUNK = 2048
+MAX_CHUNKS = 32
+
+
+@dataclass(frozen=True)
+class Target:
+    """What one step climbs: an objective at a threshold, its kink rounded over `smoothing`."""
+
+    objective: Objective
+    w_star: float
+    smoothing: float = 0.0
+
+    def in_tail(self, final_wealth: np.ndarray) -> np.ndarray:
+        """The slope of the rounded min(W_T − W*, 0)."""
+        if not self.smoothing:
+            return (final_wealth < self.w_star).astype(final_wealth.dtype)
+        return ((self.w_star - final_wealth) / self.smoothing + 0.5).clip(0, 1)
+
+    def w_star_gradient(self, final_wealth: np.ndarray) -> float:
+        tail = float(self.in_tail(final_wealth).mean())
+        return self.objective.shortfall_weight * (1 - tail / self.objective.alpha)
+
+
+@dataclass(frozen=True)
+class Endings:
+    """Each path's weighted total withdrawals and final wealth, in money."""
+
+    totals: np.ndarray
+    final_wealth: np.ndarray
+
+
+class Engine(Protocol):
+    def evaluate(self, batch: Batch) -> Endings:
+        """Follow the policy, in evaluation mode."""
+
+    def backward(self, batch: Batch, target: Target, factor: float) -> Endings:
+        """Add `factor` times the gradient of the mean reward to the policy's `.grad`s."""
+
+
+def choose_engine(name: str, policy: Policy) -> tuple[str, str | None]:
+    """Settle `auto`. Returns the engine and, if the table had to be passed over, the reason."""
+    if name == "autograd":
+        return name, None
+    reason = why_not_tabular(policy, training=True)
+    if reason is None and policy.device.type != "cpu":
+        reason = f"is on the device {policy.device}"
+    if reason and name == "table":
+        raise InputError(
+            f"trainer.engine=table would train {type(policy).__name__} wrongly, because it "
+            f"{reason}. Use trainer.engine=autograd."
+        )
+    return ("autograd", reason) if reason else ("table", None)
+
+
+class AutogradEngine:
+    """Calls the policy on every path and date. It is the definition, and serves any policy."""
+
+    def __init__(self, policy: Policy, problem: Problem) -> None:
+        self.policy, self.problem = policy, problem
+
+    def evaluate(self, batch: Batch) -> Endings:
+        size, count = 8 * CHUNK, len(batch.start)
+        with evaluating(self.policy):
+            pieces = [self._roll(batch, i, min(i + size, count)) for i in range(0, count, size)]
+        return Endings(*(torch.cat(part).cpu().numpy() for part in zip(*pieces, strict=True)))
+
+    def backward(self, batch: Batch, target: Target, factor: float) -> Endings:
+        totals, final = self._roll(batch, 0, len(batch.start))
+        endings = Endings(totals.detach().cpu().numpy(), final.detach().cpu().numpy())
+        objective = target.objective
+        in_tail = torch.from_numpy(target.in_tail(endings.final_wealth)).to(final)
+        slope = objective.shortfall_weight / objective.alpha * in_tail + objective.epsilon
+        (factor * (objective.withdrawal_weight * totals + slope * final).mean()).backward()
+        return endings
+
+    def _roll(self, batch: Batch, first: int, last: int) -> tuple[Tensor, Tensor]:
+        scenario, paths = self.problem.scenario, batch.paths(first, last)
+        returns, signals, start, weights = (
+            torch.from_numpy(array).to(self.policy.device, self.policy.dtype)
+            for array in (
+                paths.returns,
+                paths.signals,
+                batch.start[first:last],
+                scenario.withdrawal_weights,
+            )
+        )
+        wealth = start * scenario.initial_wealth
+        done = rollout(self.policy, self.problem.dynamics, returns, signals, wealth)
+        return weights @ done.withdrawals, done.final_wealth
+
+
+class TableEngine:
+    """Calls the policy once on a grid of dates and wealths; a compiled kernel does the rest."""
+
+    def __init__(self, policy: Policy, problem: Problem, nodes: int, threads: int) -> None:
+        scenario, bond = problem.scenario, problem.market.bond_index
+        self.policy, self.problem, self.threads = policy, problem, threads
+        self.real = np.float64 if policy.dtype == torch.float64 else np.float32
+        self.scale = wealth_scale(scenario)
+        self.nodes = nodes
+        grid = wealth_nodes(scenario, nodes)
+        steps = torch.arange(scenario.n_periods + 1).repeat_interleave(nodes)
+        opening = grid - torch.from_numpy(scenario.flows)[:, None]
+        self.before = policy.observe(opening.ravel(), steps)
+        self.after = policy.observe(grid.repeat(scenario.n_periods), steps[:-nodes])
+        self.stocks = [asset for asset in range(policy.spec.n_assets) if asset != bond]
+        self.assets = np.array([*self.stocks, bond])
+        self.schedule = np.array(
+            [scenario.flows / self.scale, [*scenario.growth, 1], scenario.withdrawal_weights],
+            self.real,
+        )
+        self.pool = ThreadPoolExecutor(max(threads - 1, 1))
+
+    def evaluate(self, batch: Batch) -> Endings:
+        with evaluating(self.policy):
+            return self._run(self._tables(), batch, None)[0]
+
+    def backward(self, batch: Batch, target: Target, factor: float) -> Endings:
+        tables = self._tables()
+        endings, sums = self._run(tables, batch, target)
+        learning, gradients = [], []
+        for table, by_chunk in zip(tables, sums, strict=True):
+            if table.requires_grad:
+                pairs = by_chunk.sum(0) * self.real(factor * self.scale / len(batch.start))
+                gradient = pairs[..., 0::2] - pairs[..., 1::2]
+                gradient[..., 1:] += pairs[..., 1:-1:2]
+                learning.append(table)
+                gradients.append(torch.from_numpy(gradient))
+        torch.autograd.backward(learning, gradients)
+        return endings
+
+    def _tables(self) -> tuple[Tensor, Tensor]:
+        shares = self.policy.withdrawal(_copy(self.before)).clamp(0, 1)
+        weights = self.problem.dynamics.limit_weights(self.policy.allocation(_copy(self.after)))
+        stocks = weights.t()[self.stocks].view(len(self.stocks), -1, self.nodes).transpose(0, 1)
+        return shares.reshape(-1, self.nodes), stocks
+
+    def _run(
+        self, tables: tuple[Tensor, Tensor], batch: Batch, target: Target | None
+    ) -> tuple[Endings, list[np.ndarray]]:
+        scenario, count = self.problem.scenario, len(batch.start)
+        shares, weights = (np.ascontiguousarray(t.detach().numpy(), self.real) for t in tables)
+        returns = batch.returns.astype(self.real, copy=False)
+        start = batch.start.astype(self.real) * self.real(scenario.initial_wealth / self.scale)
+        totals, final = np.empty((2, count), self.real)
+        chunks = min(-(-count // CHUNK), MAX_CHUNKS)
+        sums = [
+            np.zeros((chunks, *table.shape[:-1], 2 * self.nodes), self.real)
+            for table in (shares, weights)
+        ]
+        terms = self._terms(target or Target(self.problem.objective, 0.0))
+        shared = (shares, weights, returns, batch.offsets, self.assets, self.schedule, terms, start)
+
+        def work(thread: int) -> None:
+            for k in range(thread, chunks, self.threads):
+                span = (count * k // chunks, count * (k + 1) // chunks)
+                trajectories(*shared, *span, totals, final, sums[0][k], sums[1][k], bool(target))
+
+        others = [self.pool.submit(work, k) for k in range(1, min(self.threads, chunks))]
+        work(0)
+        for other in others:
+            other.result()
+        return Endings(totals * self.real(self.scale), final * self.real(self.scale)), sums
+
+    def _terms(self, target: Target) -> np.ndarray:
+        scenario, objective = self.problem.scenario, target.objective
+        least, most = scenario.withdrawal_limits
+        terms = [least / self.scale, most / self.scale, scenario.debt_growth]
+        terms += [objective.withdrawal_weight, objective.shortfall_weight / objective.alpha]
+        terms += [objective.epsilon, target.w_star / self.scale, target.smoothing / self.scale]
+        return np.array(terms, self.real)
+
+
+def _copy(obs: Observation) -> Observation:
+    """The grid serves every step, so a policy that works in place must not get the original."""
+    return Observation(obs.wealth.clone(), obs.time.clone(), obs.step.clone(), obs.signals)

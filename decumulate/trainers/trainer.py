@@ -1,0 +1,263 @@
+"""Gradient ascent through whole trajectories, with W* learned beside the policy."""
+
+import math
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import nn
+
+from decumulate.envs import Problem
+from decumulate.envs.shortfall import sample_shortfall
+from decumulate.errors import InputError, check_integer, warn
+from decumulate.policies import Policy
+from decumulate.policies.checking import check_fits, check_outputs
+from decumulate.policies.table import wealth_scale
+from decumulate.trainers.batches import Batches
+from decumulate.trainers.checkpoint import State, load_checkpoint, save_checkpoint
+from decumulate.trainers.engines import (
+    AutogradEngine,
+    Endings,
+    Engine,
+    TableEngine,
+    Target,
+    choose_engine,
+)
+from decumulate.trainers.running_best import RunningBest, Validation
+from decumulate.trainers.settings import TrainerSettings
+
+# Returns held at once, in float32: 2 GB.
+MAX_RETURNS = 5 * 10**8
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a callback is told after each step. `validation` is set on steps that ran one."""
+
+    step: int
+    steps: int
+    w_star: float
+    learning_rate: float
+    gradient_norm: float
+    paths_per_second: float
+    validation: Validation | None
+
+
+@dataclass(frozen=True)
+class Trained:
+    """The policy, changed in place, with its W* and the settings as they were applied."""
+
+    policy: Policy
+    w_star: float
+    settings: TrainerSettings
+
+
+def train(
+    policy: Policy,
+    problem: Problem | None = None,
+    settings: TrainerSettings | None = None,
+    *,
+    seed: int = 0,
+    threads: int | None = None,
+    w_star: float | None = None,
+    callback: Callable[[Progress], None] | None = None,
+    checkpoint: Path | None = None,
+) -> Trained:
+    """Train a policy on its own device.
+
+    Args:
+        seed: For the paths and any dropout. The policy's first weights are the caller's.
+        w_star: For a warm start: the W* that the policy was trained with at another κ.
+        callback: If it raises, the run is saved to `checkpoint` first.
+        checkpoint: A file saved at each validation. If it exists, the run goes on from it.
+    """
+    problem, settings = problem or Problem(), settings or TrainerSettings()
+    check_integer("seed", seed, 0, 2**63 - 1)
+    threads = available_cores() if threads is None else threads
+    check_integer("threads", threads, 1, 1024)
+    # The table's network calls are too small to share out, and torch's idle threads would spin
+    # on the cores that the kernel needs.
+    with _torch_threads(1):
+        run = _Run(policy, problem, settings, seed, threads, w_star)
+    with (
+        _torch_threads(1 if run.settings.engine == "table" else threads),
+        torch.random.fork_rng([]),
+    ):
+        if checkpoint and checkpoint.exists():
+            load_checkpoint(checkpoint, run.state)
+        else:
+            run.validate()
+        while run.state.step < run.steps:
+            progress = run.advance()
+            if checkpoint and progress.validation:
+                save_checkpoint(checkpoint, run.state)
+            try:
+                if callback:
+                    callback(progress)
+            except BaseException:
+                if checkpoint:
+                    save_checkpoint(checkpoint, run.state)
+                raise
+        return run.finish()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class _Run:
+    def __init__(
+        self,
+        policy: Policy,
+        problem: Problem,
+        settings: TrainerSettings,
+        seed: int,
+        threads: int,
+        w_star: float | None,
+    ) -> None:
+        self.policy, self.problem, self.seed, self.warm = policy, problem, seed, w_star is not None
+        self.settings = settings = _settled(policy, problem, settings, seed, self.warm)
+        assert settings.steps
+        assert settings.batch_size
+        self.steps = settings.steps
+        self.batches = Batches(
+            problem, settings.batch_size, settings.training_paths, settings.start_spread, seed
+        )
+        self.held_out = self.batches.validation(settings.validation_paths)
+        self.engine: Engine = (
+            TableEngine(policy, problem, settings.nodes, threads)
+            if settings.engine == "table"
+            else AutogradEngine(policy, problem)
+        )
+        self.scale = wealth_scale(problem.scenario)
+        self.unit = self.scale / 1000
+        self.parameters = [p for p in policy.parameters() if p.requires_grad]
+        first = self._first_w_star() if w_star is None else w_star
+        threshold = nn.Parameter(torch.tensor(first / self.unit, device=policy.device))
+        optimizer = torch.optim.Adam(
+            [
+                {"params": self.parameters, "weight_decay": settings.weight_decay},
+                {"params": [threshold]},
+            ],
+            betas=(settings.beta1, settings.beta2),
+            fused=policy.device.type in ("cpu", "cuda"),
+        )
+        self.state = State(policy, threshold, optimizer, RunningBest(problem.objective))
+        policy.train()
+
+    @property
+    def w_star(self) -> float:
+        return self.state.threshold.item() * self.unit
+
+    def advance(self) -> Progress:
+        state, settings = self.state, self.settings
+        began = time.perf_counter()
+        progress = state.step / self.steps
+        target, batch = self._target(progress), self.batches.at(state.step)
+        if settings.engine == "autograd":
+            torch.manual_seed((self.seed * 1_000_003 + state.step) % 2**63)
+        state.optimizer.zero_grad()
+        endings = self.engine.backward(batch, target, -1 / self.unit)
+        # A policy that is best for one W* is best from any first wealth, so every path teaches
+        # it. W* itself belongs to the true first wealth.
+        slope = target.w_star_gradient(endings.final_wealth[: self.batches.from_start])
+        state.threshold.grad = torch.full_like(state.threshold, -slope)
+        gradients = [p.grad.ravel() for p in self.parameters if p.grad is not None]
+        norm = float(torch.cat(gradients).norm()) if gradients else 0.0
+        factor = settings.rate_factor(progress)
+        rates = (settings.learning_rate * factor, settings.w_star_learning_rate * factor)
+        for group, rate in zip(state.optimizer.param_groups, rates, strict=True):
+            group["lr"] = rate
+        if math.isfinite(norm + slope):
+            state.optimizer.step()
+        else:
+            state.skipped += 1
+        state.step += 1
+        speed = len(batch.start) / (time.perf_counter() - began)
+        due = state.step * settings.evaluations % self.steps < settings.evaluations
+        validation = self.validate() if due else None
+        return Progress(state.step, self.steps, self.w_star, rates[0], norm, speed, validation)
+
+    def validate(self) -> Validation:
+        return self.state.best.offer(self.policy, self.w_star, self._on_held_out())
+
+    def finish(self) -> Trained:
+        if self.state.skipped:
+            warn(
+                f"{self.state.skipped} of {self.steps} steps had NaN or infinite gradients and "
+                "were skipped. Lower trainer.learning_rate, or check the policy at zero wealth."
+            )
+        on_training_set = self.settings.training_paths is not None
+        w_star = self.state.best.settle(
+            self.policy, self.w_star, self._on_held_out, strict=on_training_set
+        )
+        return Trained(self.policy.eval(), w_star, self.settings)
+
+    def _on_held_out(self) -> Endings:
+        return self.engine.evaluate(self.held_out)
+
+    def _first_w_star(self) -> float:
+        if self.settings.initial_w_star is not None:
+            return self.settings.initial_w_star * self.unit
+        final = self._on_held_out().final_wealth
+        return sample_shortfall(final, self.problem.objective.alpha)[0]
+
+    def _target(self, progress: float) -> Target:
+        """Ease in, by the two measures that keep any architecture out of the known traps.
+
+        Paths pile up at zero and at W*, and the shortfall's kink sticks to such a pile: so it is
+        rounded, less and less. At high κ the first gradients would pin withdrawals to their
+        minimum, where a saturated output stays: so κ rises from one.
+        """
+        settings, objective = self.settings, self.problem.objective
+        if not self.warm and 1 < objective.kappa < math.inf and progress < settings.kappa_warmup:
+            ramp = max(2 * progress / settings.kappa_warmup - 1, 0)
+            objective = replace(objective, kappa=objective.kappa**ramp)
+        return Target(objective, self.w_star, settings.smoothing * self.scale * 0.02**progress)
+
+
+def _settled(
+    policy: Policy, problem: Problem, settings: TrainerSettings, seed: int, warm: bool
+) -> TrainerSettings:
+    """Check and prepare the policy, and choose its engine."""
+    if not any(parameter.requires_grad for parameter in policy.parameters()):
+        raise InputError(
+            f"{type(policy).__name__} has nothing to train. Use `score` on a fixed rule."
+        )
+    check_fits(policy, problem)
+    if not warm:
+        count = problem.market.chunk_size(problem.scenario.n_periods)
+        policy.prepare(problem.sample(count, np.random.default_rng(seed)))
+    check_outputs(policy)
+    engine, reason = choose_engine(settings.engine, policy)
+    if reason:
+        warn(f"Training with the slower autograd engine, because the policy {reason}.")
+    settings = settings.on_engine(engine)
+    width = problem.scenario.n_periods * len(problem.market.asset_names)
+    # A batch needs a pool four times its size; under autograd, a tape of every activation too.
+    for name, cost in (
+        ("training_paths", 1),
+        ("validation_paths", 1),
+        ("batch_size", 4 if engine == "table" else 32),
+    ):
+        most = MAX_RETURNS // (width * cost)
+        if (getattr(settings, name) or 0) > most:
+            raise InputError(
+                f"trainer.{name} is too large for so many dates and assets; give at most {most:,}."
+            )
+    return settings
+
+
+@contextmanager
+def _torch_threads(threads: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(threads)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
