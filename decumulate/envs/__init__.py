@@ -1,8 +1,39 @@
 """The problem, the one definition of a step, and the environments built on it."""
 
+from typing import TYPE_CHECKING, Any
+
 from decumulate.envs.mortality import Mortality, gompertz
 from decumulate.envs.objective import Objective
 from decumulate.envs.problem import Problem
 from decumulate.envs.scenario import CashFlow, Scenario
+from decumulate.envs.single import DecumulationEnv
+from decumulate.envs.spaces import decode_action, encode_action
+from decumulate.envs.threshold import learn_w_star, set_w_star
+from decumulate.envs.vector import DecumulationVectorEnv
 
-__all__ = ["CashFlow", "Mortality", "Objective", "Problem", "Scenario", "gompertz"]
+if TYPE_CHECKING:
+    from decumulate.envs.differentiable import DifferentiableEnv
+
+__all__ = [
+    "CashFlow",
+    "DecumulationEnv",
+    "DecumulationVectorEnv",
+    "DifferentiableEnv",
+    "Mortality",
+    "Objective",
+    "Problem",
+    "Scenario",
+    "decode_action",
+    "encode_action",
+    "gompertz",
+    "learn_w_star",
+    "set_w_star",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "DifferentiableEnv":  # on first use, so that the NumPy environments never load torch
+        from decumulate.envs.differentiable import DifferentiableEnv
+
+        return DifferentiableEnv
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

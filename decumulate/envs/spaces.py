@@ -58,15 +58,15 @@ def decode_action(
         )
     # With the short axis slowest in memory, NumPy's inner loops run along the batch.
     unit = np.array(numbers, np.float64, order="F")
-    if np.isnan(unit).any():
+    if np.count_nonzero(np.isnan(numbers)):
         raise InputError("The action contains NaN; give numbers in [-1, 1]. Has training diverged?")
-    unit.clip(-1, 1, out=unit)
+    unit.clip(-1.0, 1.0, out=unit)
     unit += 1
     unit *= 0.5
     if n_assets == 2:
         weights = np.empty_like(unit)
         weights[..., 1 - bond_index] = unit[..., 1]
-        weights[..., bond_index] = 1 - unit[..., 1]
+        np.subtract(1.0, unit[..., 1], out=weights[..., bond_index])
         return unit[..., 0], weights
     sizes = unit[..., 1:]
     sizes += sizes.sum(-1, keepdims=True) == 0
