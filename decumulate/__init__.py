@@ -10,7 +10,7 @@ from decumulate.errors import InputError
 
 if TYPE_CHECKING:
     from decumulate.reference_hjb import compare, score, solve
-    from decumulate.runs import load
+    from decumulate.runs.plan import load
     from decumulate.trainers import train
 
 __all__ = [
@@ -34,7 +34,7 @@ gymnasium.register(
 # These need torch or numba, which take seconds to import; `--help` and `advise` need neither.
 _HOMES = {
     "compare": "reference_hjb",
-    "load": "runs",
+    "load": "runs.plan",
     "score": "reference_hjb",
     "solve": "reference_hjb",
     "train": "trainers",

@@ -64,7 +64,7 @@ class BarrierPolicy(Policy):
             barrier = barrier * (1 + 0.3 * shift * signal)
         room = available.clamp(least, most) - least
         # In training the ramp is kept wider than a table's cell, or no node would feel it move.
-        ramp = room.maximum(0.006 * (1 + available) ** 2) if self.training else room.clamp(min=1e-9)
+        ramp = room.maximum(0.008 * (1 + available) ** 2) if self.training else room.clamp(min=1e-9)
         return ((available - barrier - least - room / 2) / ramp + 0.5).clamp(0, 1)
 
     def allocation(self, obs: Observation) -> Tensor:

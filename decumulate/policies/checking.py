@@ -29,11 +29,20 @@ def evaluating(policy: Policy) -> Iterator[None]:
 def check_fits(policy: Policy, problem: Problem) -> None:
     """Refuse a policy that was built for another scenario or other assets."""
     own, wanted = policy.spec, PolicySpec.of(problem)
-    if own.scenario != wanted.scenario:
-        raise InputError(
-            "The policy was built for another scenario. Pass the problem it was built for, as in "
-            "Problem(scenario=policy.spec.scenario)."
-        )
+    # Fees, spread, cap and mortality may differ: they do not change what its outputs mean.
+    for key in (
+        "initial_wealth",
+        "years",
+        "periods_per_year",
+        "min_withdrawal",
+        "max_withdrawal",
+        "cash_flows",
+    ):
+        if getattr(own.scenario, key) != getattr(wanted.scenario, key):
+            raise InputError(
+                f"The policy was built for another scenario.{key}. Use the scenario it was built "
+                "for, or train again."
+            )
     if (own.n_assets, own.bond_index) != (wanted.n_assets, wanted.bond_index):
         raise InputError(
             f"The policy is for {own.n_assets} assets with the bond at position {own.bond_index}, "

@@ -1,5 +1,7 @@
 """Exact scores, and where a policy loses value against the optimum."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +11,10 @@ from decumulate.envs.shortfall import law_quantile, law_shortfall
 from decumulate.policies import Policy
 from decumulate.policies.table import wealth_scale
 from decumulate.reference_hjb.backward import stages
-from decumulate.reference_hjb.forward import date_laws
+from decumulate.reference_hjb.forward import DateLaw, date_laws
 from decumulate.reference_hjb.lattice import Lattice, extrapolate, wealth_stencil
 from decumulate.reference_hjb.outcome import Outcome, outcome_of
-from decumulate.reference_hjb.solver import LOG_STEP
+from decumulate.reference_hjb.solver import LOG_STEP, Solution
 
 
 @dataclass(frozen=True)
@@ -37,18 +39,33 @@ class Regret:
 
 def exact_outcome(policy: Policy, problem: Problem, log_step: float = LOG_STEP) -> Outcome:
     """Carry the law of wealth forward on two grids, and extrapolate the means."""
-    means = []
-    for step in (2 * log_step, log_step):
-        total = 0.0
-        laws = date_laws(Lattice(problem, step), policy)
-        for weight, law in zip(problem.scenario.withdrawal_weights, laws, strict=True):
-            total += weight * (law.probability @ law.withdrawal)
-        final, probability = law.invested, law.probability
-        shortfall = law_shortfall(final, probability, problem.objective.alpha)
-        means.append(np.array([total, shortfall, probability @ final]))
-    total, shortfall, mean = extrapolate(means[1], means[0])
+    coarse, _ = _means(Lattice(problem, 2 * log_step), policy)
+    fine, last = _means(Lattice(problem, log_step), policy)
+    total, shortfall, mean = extrapolate(fine, coarse)
+    final, probability = last.invested, last.probability
     ruin = float(probability[final < 0].sum().clip(0, 1))
     return outcome_of(problem, total, shortfall, mean, law_quantile(final, probability, 0.5), ruin)
+
+
+def quick_gap(problem: Problem, optimum: Solution) -> Callable[[Policy], float]:
+    """A function for the gap in percent on one coarse grid, whose error mostly cancels."""
+    lattice = Lattice(problem, 2 * LOG_STEP)
+
+    def objective(policy: Policy) -> float:
+        return problem.objective.value(*_means(lattice, policy)[0])
+
+    best = objective(optimum.policy)
+    return lambda policy: 100 * (best - objective(policy)) / (abs(optimum.objective) or math.nan)
+
+
+def _means(lattice: Lattice, policy: Policy) -> tuple[np.ndarray, DateLaw]:
+    """EW, ES and the mean of W_T on one grid, with the last date's law."""
+    problem, total = lattice.problem, 0.0
+    laws = date_laws(lattice, policy)
+    for weight, law in zip(problem.scenario.withdrawal_weights, laws, strict=True):
+        total += weight * (law.probability @ law.withdrawal)
+    shortfall = law_shortfall(law.invested, law.probability, problem.objective.alpha)
+    return np.array([total, shortfall, law.probability @ law.invested]), law
 
 
 def regret(policy: Policy, problem: Problem, w_star: float, log_step: float = LOG_STEP) -> Regret:

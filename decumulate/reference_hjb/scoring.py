@@ -34,6 +34,8 @@ class Score(Outcome):
     method: str
     reference_kind: str
     reference_objective: float
+    reference_mean_withdrawal: float
+    reference_expected_shortfall: float
     reference_error: float | None = None
     standard_error: float | None = None
     gap: float | None = None
@@ -96,11 +98,14 @@ def score(
     if obstacle or method == "monte_carlo":
         ours, theirs = simulate([policy, reference.policy], problem, paths, seed)
         return _simulated(ours, theirs, reference)
+    best = exact_outcome(reference.policy, problem)
     exact = Score(
-        **asdict(exact_outcome(policy, problem)),
+        **asdict(best if policy is reference.policy else exact_outcome(policy, problem)),
         method="exact",
         reference_kind="optimum",
         reference_objective=reference.objective,
+        reference_mean_withdrawal=best.mean_withdrawal,
+        reference_expected_shortfall=best.expected_shortfall,
         regret=regret(policy, problem, reference.w_star),
     )
     return _with_gap(exact, problem, reference)
@@ -144,6 +149,8 @@ def _simulated(ours: Simulation, theirs: Simulation, reference: Solution) -> Sco
         method="monte_carlo",
         reference_kind="baseline",
         reference_objective=theirs.outcome.objective,
+        reference_mean_withdrawal=theirs.outcome.mean_withdrawal,
+        reference_expected_shortfall=theirs.outcome.expected_shortfall,
         standard_error=None if cohort else ours.standard_error(),
         advantage=ours.outcome.objective - theirs.outcome.objective,
         advantage_standard_error=None if cohort else ours.standard_error(less=theirs),
