@@ -18,7 +18,7 @@ class BootstrapMarket(Market):
 
     Attributes:
         block_months: The mean length of a block. By default, the mean over the assets of the
-            length that `arch` finds best for their log returns.
+            length that `arch` finds best for their returns.
         debt_asset: The asset that debt follows; by default `bonds`, or else the last.
     """
 
@@ -61,7 +61,7 @@ class BootstrapMarket(Market):
         """The mean block length in use, given or chosen."""
         if self.block_months is not None:
             return float(self.block_months)
-        return self._row_months * _best_block_rows(np.log1p(self.history.returns))
+        return self._row_months * _best_block_rows(self.history.returns)
 
     @property
     def _row_months(self) -> int:
@@ -95,15 +95,15 @@ class BootstrapMarket(Market):
         return law_of_sample(products)
 
 
-def _best_block_rows(logs: np.ndarray) -> float:
+def _best_block_rows(returns: np.ndarray) -> float:
     from arch.bootstrap import optimal_block_length
 
-    if len(logs) < 20:
+    if len(returns) < 20:
         raise InputError(
-            f"{len(logs)} rows of data are too few to choose a block length; "
+            f"{len(returns)} rows of data are too few to choose a block length; "
             "set market.block_months."
         )
-    moving = logs[:, logs.std(axis=0) > 1e-12]
+    moving = returns[:, returns.std(axis=0) > 1e-12]
     if not moving.size:
         return 1.0
     with np.errstate(all="ignore"):

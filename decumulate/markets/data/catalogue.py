@@ -155,6 +155,7 @@ def _label_runs(labels: list[str]) -> list[str]:
 def obvious(source: Source, taken: Sequence[Entry] = ()) -> list[Entry]:
     """The first table's only free column, or a quote's closing price; else nothing."""
     table = source.tables[0]
+    table.check_widths()
     used = {entry.index for entry in taken if entry.table is table}
     free = [Entry(source, table, at) for at in table.names if at not in used]
     if len(free) == 1:

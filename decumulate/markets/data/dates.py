@@ -32,6 +32,7 @@ MONTHS = {
     if name[:length] != "jui"
 }
 _YEAR = r"(?:1[5-9]|2\d)\d\d"
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _TIME = re.compile(r"(?:T|,? )\d{1,2}:\d\d.*|(?<=\d{8})T\d{4,}.*", re.I)
 _FILLER = re.compile(
     r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(?:de|of)\b"
@@ -45,6 +46,10 @@ def date_shape(cell: str) -> str | None:
     """How a cell spells a date, if it does: `full`, `month`, `decimal`, `year` or `serial`."""
     if not 4 <= len(cell) <= 50:
         return None
+    if _ISO.fullmatch(cell):
+        return "full"
+    if re.fullmatch(r"\d\d?/\d\d", cell):
+        return "month"
     if re.fullmatch(rf"{_YEAR}(?:\.0)?", cell):
         return "year"
     if re.fullmatch(rf"{_YEAR}[.,]\d+", cell):
@@ -77,9 +82,14 @@ def parse_dates(
         return _as_days(_decimal_years(cells), cells, place)
     if shapes == {"serial"}:  # a spreadsheet's count of days
         return np.datetime64("1899-12-30") + np.array([int(float(cell)) for cell in cells])
-    parts = [_parts(cell) for cell in cells]
+    parts = [cell.split("-") if _ISO.fullmatch(cell) else _parts(cell) for cell in cells]
+    orders = {None: ["mdy", "dmy"], True: ["dmy"], False: ["mdy"]}[day_first]
+    if all(len(one) != 3 or len(one[0]) == 4 for one in parts):
+        orders = ["ymd"]
+    elif day_first is None and re.fullmatch(r"\d\d-\d\d-\d\d", cells[0]):
+        orders.append("ymd")
     readings, errors = [], []
-    for order in {None: ("mdy", "dmy"), True: ("dmy",), False: ("mdy",)}[day_first]:
+    for order in orders:
         days = [_arrange(one, order) for one in parts]
         try:
             readings.append(_as_days(days, cells, place))
@@ -87,11 +97,12 @@ def parse_dates(
             errors.append((sum(_valid(day) for day in days), error))
     if not readings:
         raise max(errors, key=lambda error: error[0])[1]
-    if len(readings) == 1 or (readings[0] == readings[1]).all():
-        return readings[0]
+    readings = list({days.tobytes(): days for days in readings}.values())
     even = [days for days in readings if _evenly_spaced(days)]
-    if len(even) == 1:
-        return even[0]
+    in_order = [days for days in even if len(set(np.sign(np.diff(days).astype(int)))) == 1]
+    for left in (readings, even, in_order):
+        if len(left) == 1:
+            return left[0]
     at = int(np.argmax(readings[0] != readings[1]))
     raise InputError(
         f"{place(at)}: {cells[at]!r} may have the day or the month first. "

@@ -86,7 +86,9 @@ def _possible_kinds(
     percent = percent_signs or bool(_PERCENT.search(name))
     if not percent_signs and low > 0 and (middle > 40 or (smooth and high > 30)):
         return ["level"]
-    if says_yield and (smooth or low > 0):
+    if says_yield and not (smooth or low > 0):
+        return ["percent_yield", "percent"] if percent or high > 0.5 else ["yield", "return"]
+    if says_yield:
         if percent or high > 0.5:
             return ["percent_yield"]
         return ["yield"] if high < 0.25 else ["yield", "percent_yield"]
@@ -94,10 +96,17 @@ def _possible_kinds(
         near_one = low > 0.3 and high < 2.5 and 0.9 < middle < 1.3 and values.max() < 5
         if says_level and not says_return and (smooth or not near_one) and high > 0.5:
             return ["level"]
-        if near_one and not smooth and (len(values) > 8 or says_return or "gross" in name.lower()):
+        if (
+            near_one
+            and not smooth
+            and (len(values) >= 24 or says_return or "gross" in name.lower())
+        ):
             return ["gross"] if abs(middle - 1) < 0.4 * dt else ["gross", "percent"]
         if near_one:
             return ["level", "gross", "percent"]
+        # Returns vary by much of their own size from row to row; too few rows hide smoothness.
+        if high > 0.5 and not says_return and np.median(np.abs(np.diff(values))) < 0.2 * middle:
+            return ["level", "percent_yield", "percent"]
     if low > 0 and smooth and not (says_return or inflation):
         if percent or high > 0.5:
             return (
@@ -118,12 +127,19 @@ def _possible_kinds(
 
 
 def _check_plain_rate(column: Column, rates: np.ndarray, dt: float, setting: str) -> None:
-    """Refuse two things that look like a period's simple return, and are not."""
+    """Refuse what only looks like a period's simple return."""
     where = f"Column {column.name!r} of {column.origin}"
     if re.search(r"(?i)(?<![a-z])(?:log|ln)(?![a-z])|logret", column.name):
         raise InputError(
             f"{where} seems to hold logarithms. Give simple returns or levels, or if it does "
             f"hold simple returns set {setting.format('return')} or {setting.format('percent')}."
+        )
+    if rates.max() > max(2, 40 * np.median(np.abs(rates))):
+        at = int(np.nanargmax(column.values))
+        raise InputError(
+            f"{column.place(at)}: {column.values[at]:g} would be a return of {rates.max():.0%}, "
+            "far beyond the others. Correct the cell, or if it is right say what the column "
+            f"holds: {setting.format('return')} or {setting.format('percent')}."
         )
     if dt < 1 and _smooth(rates) and np.median(rates) / dt > (0.15 if dt < 0.2 else 0.1):
         raise InputError(

@@ -104,7 +104,7 @@ def _date_text(cells: list[str], date_columns: list[int]) -> str:
 
 
 def _runs(sheet: Sheet, origin: str, date_columns: list[int]) -> Iterator[Table]:
-    table, between = None, list[_Row]()
+    table, between, seen = None, list[_Row](), set[str]()
     for number, cells in sheet.rows:
         date = _date_text(cells, date_columns)
         if not date_shape(date):
@@ -112,13 +112,15 @@ def _runs(sheet: Sheet, origin: str, date_columns: list[int]) -> Iterator[Table]
             continue
         if table is None or between:
             header, strays = _header(between, date_columns)
-            if table is None or _starts_anew(table, between, header, date):
+            if table is None or _starts_anew(table, between, header, date, date in seen):
                 if table is not None:
                     yield table
                 table = Table(origin, sheet.separator, date_columns, header)
+                seen.clear()
             table.skipped += strays
             between = []
         table.rows.append((number, cells))
+        seen.add(date)
     if table is not None:
         table.skipped += [row[0] for row in between[:1] if _is_stray(row[1], date_columns)]
         yield table
@@ -150,15 +152,19 @@ def _header(above: list[_Row], date_columns: list[int]) -> tuple[list[list[str]]
     return header, strays
 
 
-def _starts_anew(table: Table, between: list[_Row], header: list[list[str]], date: str) -> bool:
+def _starts_anew(
+    table: Table, between: list[_Row], header: list[list[str]], date: str, repeated: bool
+) -> bool:
     """Whether rows after an interruption are another table, and not the next page of this one."""
-    earlier = [_date_text(cells, table.date_columns) for _, cells in table.rows]
+    last = table.rows[-1][1]
     if header and [*map(plain, header[-1])] != [*map(plain, (table.header or [[]])[-1])]:
         # Remarks have fewer cells than a header, and do not end a table.
-        filled = len(_values(table.rows[-1][1], table.date_columns))
-        return len(earlier) < 2 or len(_values(header[-1], table.date_columns)) >= min(filled, 2)
+        filled = len(_values(last, table.date_columns))
+        return len(table.rows) < 2 or len(_values(header[-1], table.date_columns)) >= min(filled, 2)
     titled = any(any(map(is_text, cells)) for _, cells in between)
-    return titled and (date in earlier or date_shape(date) != date_shape(earlier[-1]))
+    return titled and (
+        repeated or date_shape(date) != date_shape(_date_text(last, table.date_columns))
+    )
 
 
 def _date_columns(rows: list[_Row]) -> list[int]:

@@ -13,7 +13,7 @@ from decumulate.markets.data.cells import plain
 from decumulate.markets.data.joining import join
 from decumulate.markets.data.kinds import with_kind, without_padding
 from decumulate.markets.data.return_history import ReturnHistory
-from decumulate.markets.data.series import Column
+from decumulate.markets.data.series import Column, spacing
 from decumulate.markets.data.settings import DataSettings
 
 
@@ -39,6 +39,9 @@ def load_files(settings: DataSettings) -> ReturnHistory:
     ]
     price_columns = [read(one, settings.inflation_kind, "data.inflation_kind={}") for one in prices]
     signal_columns = [replace(_sum(one, settings)[0], kind="signal") for one in signals]
+    notes += [
+        note for one in asset_columns + price_columns + signal_columns for note in _blanks(one)
+    ]
     return join(
         _named_apart(asset_columns, assets, "data.assets"),
         price_columns[0] if price_columns else None,
@@ -127,4 +130,23 @@ def _notes(entries: list[Entry]) -> list[str]:
         notes.append(f"{entry.name!r} is a return in excess of cash; the market is 'Mkt-RF + RF'.")
     if plain(entry.name) in ("close", "price", "open"):
         notes.append(f"{entry.name!r} leaves out dividends, unless its publisher adjusted it.")
+    return notes
+
+
+def _blanks(column: Column) -> list[str]:
+    """Notes on the missing values that are no gap: those at the ends, and those of single days."""
+    known = np.flatnonzero(~np.isnan(column.values))
+    if not known.size:
+        return []
+    notes = [
+        f"{column.name!r} has no value {side} row {column.rows[at]} ({column.days[at]})."
+        for side, at, end in (("before", known[0], 0), ("after", known[-1], len(column.days) - 1))
+        if at != end
+    ]
+    inside = np.setdiff1d(np.arange(known[0], known[-1]), known)
+    if inside.size and spacing(column)[1] > 12:
+        notes.append(
+            f"{column.name!r} has no value on {inside.size} of its days, from row "
+            f"{column.rows[inside[0]]} on; they are taken as days without trading."
+        )
     return notes
