@@ -17,6 +17,10 @@ from decumulate.reference_hjb.lattice import Lattice, extrapolate
 
 LOG_STEP = 0.002
 TABLE_NODES = 4096
+# A grid adds variance, which drags the best W* down and at last merges its peak with the kink at
+# zero. So W* is sought on grids no coarser than these, whatever the final one is.
+SEARCH_STEP = 0.01
+SCAN_STEP = 0.02
 
 
 @dataclass(frozen=True)
@@ -37,28 +41,36 @@ class Solution:
 def solve(problem: Problem, log_step: float = LOG_STEP) -> Solution:
     """Solve the Hamilton-Jacobi-Bellman problem on a grid of log wealth with this spacing."""
     check_number("reference.log_step", log_step, at_least=0.0002, at_most=0.02)
-    coarse, coarser = Lattice(problem, 2 * log_step), Lattice(problem, 4 * log_step)
-    at_coarse = cache(partial(initial_value, coarse))
-    at_coarser = cache(partial(initial_value, coarser))
+    lattice = cache(partial(Lattice, problem))
 
-    def limit(w_star: float) -> float:
-        return float(extrapolate(at_coarse(w_star), at_coarser(w_star)))
+    @cache
+    def value(step: float, w_star: float) -> float:
+        return initial_value(lattice(step), w_star)
 
-    unit = wealth_scale(problem.scenario) / 50
-    peaks = _peaks(partial(initial_value, Lattice(problem, 8 * log_step, 11)), unit)
-    refined = [_climb(at_coarser, low, high, unit / 20) for low, high in peaks]
+    def limit(step: float, w_star: float) -> float:
+        return float(extrapolate(value(step, w_star), value(2 * step, w_star)))
+
+    unit, search = wealth_scale(problem.scenario) / 50, min(2 * log_step, SEARCH_STEP)
+    peaks = _peaks(partial(initial_value, Lattice(problem, min(4 * search, SCAN_STEP), 11)), unit)
+    refined = [_climb(partial(value, 2 * search), low, high, unit / 20) for low, high in peaks]
     # The grids' bias differs between peaks, so they are compared after extrapolation.
-    w_star = max([*problem.scenario.pile_ups, *refined], key=limit)
+    height = partial(limit, search)
+    w_star = max([*problem.scenario.pile_ups, *refined], key=height)
     if w_star in refined:
-        w_star = _climb(limit, w_star - unit / 5, w_star + unit / 5, unit / 50)
+        drag = 100 * search * unit
+        w_star = _climb(height, w_star - drag, w_star + drag, unit / 50)
 
     policy = TablePolicy(PolicySpec.of(problem, signals=False), TABLE_NODES).requires_grad_(False)
     policy.weights.zero_()
     for stage in stages(Lattice(problem, log_step), w_star):
         _tabulate(problem, stage, policy)
-    objective = extrapolate(stage.value[0], at_coarse(w_star))
+    objective = extrapolate(stage.value[0], value(2 * log_step, w_star))
     # What extrapolation leaves is of third order or higher: an eighth of it a halving, at most.
-    return Solution(policy, w_star, float(objective), float(abs(objective - limit(w_star)) / 7))
+    remainder = abs(objective - limit(2 * log_step, w_star)) / 7
+    # But two limits can agree by chance, since kinks that fall between nodes make the error
+    # ripple, by up to a tenth of its second-order part.
+    error = max(remainder, abs(objective - stage.value[0]) / 10)
+    return Solution(policy, w_star, float(objective), float(error))
 
 
 def _peaks(value: Callable[[float], float], unit: float) -> list[tuple[float, float]]:
@@ -81,10 +93,15 @@ def _peaks(value: Callable[[float], float], unit: float) -> list[tuple[float, fl
 
 
 def _climb(value: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    found = minimize_scalar(
-        lambda w: -value(w), bounds=(low, high), method="bounded", options={"xatol": tolerance}
-    )
-    return float(found.x)
+    """A local maximum in the bracket, or past an end of it that the value rises towards."""
+    for _ in range(4):
+        top = minimize_scalar(
+            lambda w: -value(w), bounds=(low, high), method="bounded", options={"xatol": tolerance}
+        ).x
+        if low + tolerance < top < high - tolerance:
+            break
+        low, high = top - (high - low), top + (high - low)
+    return float(top)
 
 
 def _tabulate(problem: Problem, stage: Stage, policy: TablePolicy) -> None:
