@@ -1,0 +1,100 @@
+"""The search over W*: exhaustive on the coarsest grid, then local on each finer one."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from operator import attrgetter
+
+import numpy as np
+
+from decumulate.envs import Problem
+from decumulate.errors import InputError, check_integer
+from decumulate.markets import KouMarket
+from decumulate.policies.table import wealth_scale
+from decumulate.reference_hjb.fourier2d.grid import Grid
+from decumulate.reference_hjb.fourier2d.sweep import Sweep
+from decumulate.reference_hjb.solver import Solution
+
+COARSEST = 128
+MAX_NODES = 4096
+
+_Sweeps = Callable[[float], Sweep]
+_value = attrgetter("value")
+
+
+def solve_fourier2d(problem: Problem, nodes: int = 512) -> Solution:
+    """Solve the Hamilton-Jacobi-Bellman problem on `nodes` × `nodes` amounts of stock and bond.
+
+    The objective is that grid's own value, not extrapolated. Its error is estimated from the grid
+    with half the nodes, taking convergence to be of second order.
+    """
+    market = problem.market
+    if not isinstance(market, KouMarket) or len(market.assets) != 2:
+        raise InputError(
+            "reference=fourier2d needs market=kou with two assets and no signals; this is a "
+            f"{type(market).__name__} with {len(market.asset_names)} assets. Use the default "
+            "reference."
+        )
+    check_integer("reference.nodes", nodes, 2 * COARSEST, MAX_NODES)
+    if nodes & (nodes - 1):
+        raise InputError(f"reference.nodes is {nodes}; give a power of two, such as 512 or 1024.")
+    # The finest first, so that one too large for memory is refused before any work.
+    grids = [Grid(problem, market, int(nodes))]
+    while grids[-1].nodes > COARSEST:
+        grids.append(Grid(problem, market, grids[-1].nodes // 2))
+
+    unit, pile_ups = wealth_scale(problem.scenario) / 40, set(problem.scenario.pile_ups)
+    rivals = _scan(cache(partial(Sweep, grids.pop())), unit, pile_ups)
+    for grid in reversed(grids):
+        sweep, coarser = cache(partial(Sweep, grid)), rivals[0]
+        stride = unit * COARSEST / grid.nodes
+        tops = [_climb(sweep, rival.w_star, stride) for rival in rivals]
+        # No parabola finds the top of a kink, but the kinks' places are known.
+        kinks = [w for w in pile_ups if any(abs(w - top.w_star) <= stride for top in tops)]
+        rivals = _ranked([*tops, *map(sweep, kinks)], stride)
+        # The grids' bias differs between peaks, so one is given up only when it trails by more
+        # than the whole of that bias.
+        error = abs(rivals[0].value - coarser.value) / 3
+        rivals = [rival for rival in rivals if rival.value >= rivals[0].value - error]
+    return Solution(rivals[0].policy(), rivals[0].w_star, rivals[0].value, error)
+
+
+def _scan(sweep: _Sweeps, unit: float, pile_ups: set[float]) -> list[Sweep]:
+    """The highest local maxima and the pile-ups, best first, from a scan dense near zero."""
+    for reach in (4.5, 9, 18):
+        points = unit * np.sinh(np.arange(-reach, reach + 0.125, 0.25))
+        scanned = [sweep(w_star) for w_star in sorted({*points.tolist(), *pile_ups})]
+        if max(scanned, key=_value) not in (scanned[0], scanned[-1]):
+            break
+    peaks = [
+        middle
+        for left, middle, right in zip(scanned, scanned[1:], scanned[2:], strict=False)
+        if left.value < middle.value >= right.value
+    ]
+    return _ranked([*_ranked(peaks, 0)[:3], *map(sweep, pile_ups)], 0)
+
+
+def _climb(sweep: _Sweeps, start: float, stride: float) -> Sweep:
+    """Walk uphill until both neighbours are lower, then try the top of their parabola."""
+    left, middle, right = (sweep(start + side * stride) for side in (-1, 0, 1))
+    noise = 1e-12 * abs(middle.value)
+    while max(left.value, right.value) > middle.value + noise:
+        stride *= 1.5
+        if left.value > right.value:
+            left, middle, right = sweep(left.w_star - stride), left, middle
+        else:
+            left, middle, right = middle, right, sweep(right.w_star + stride)
+    below, above = middle.w_star - left.w_star, right.w_star - middle.w_star
+    rise, fall = (middle.value - left.value) / below, (middle.value - right.value) / above
+    if min(rise, fall) <= 0:
+        return middle
+    top = middle.w_star + (rise * above - fall * below) / (2 * (rise + fall))
+    return max(middle, sweep(top), key=_value)
+
+
+def _ranked(sweeps: list[Sweep], apart: float) -> list[Sweep]:
+    """Best first, without those whose W* is within `apart` of a better one's."""
+    kept: list[Sweep] = []
+    for sweep in sorted(sweeps, key=_value, reverse=True):
+        if all(abs(sweep.w_star - other.w_star) > apart for other in kept):
+            kept.append(sweep)
+    return kept
