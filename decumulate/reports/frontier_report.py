@@ -1,0 +1,43 @@
+"""The report of a frontier: `report.html` and `frontier.png`."""
+
+from pathlib import Path
+from typing import Any
+
+from decumulate.envs import Problem
+from decumulate.reports.assumptions import assumptions, four_percent_meaning
+from decumulate.reports.page import PHONE_FIGURE, write_page
+from decumulate.reports.panels import data_uri, write_png
+from decumulate.reports.tradeoff_figures import frontier_figure, kappa_text
+from decumulate.reports.wording import against_reference
+
+
+def write_frontier_report(
+    folder: Path, problem: Problem, rows: list[dict[str, Any]], market_description: str
+) -> None:
+    """`rows` are those of `frontier.csv`, sorted by κ."""
+    figure = frontier_figure(problem, rows)
+    write_png(folder / "frontier.png", figure)
+    points = [
+        row
+        | {
+            "name": kappa_text(row["kappa"]),
+            "link": f"kappa_{row['kappa']:g}/report.html",
+            "against": against_reference(row, problem),
+        }
+        for row in rows
+    ]
+    as_safe = [p for p in points if p["expected_shortfall"] >= p["four_percent_expected_shortfall"]]
+    better = [p for p in as_safe if p["mean_withdrawal"] > p["four_percent_mean_withdrawal"]]
+    write_page(
+        folder,
+        "frontier.html",
+        problem,
+        points=points,
+        richest=max(points, key=lambda point: point["mean_withdrawal"]),
+        safest=max(points, key=lambda point: point["expected_shortfall"]),
+        beats_rule=max(better, key=lambda point: point["mean_withdrawal"], default=None),
+        rule_meaning=four_percent_meaning(problem),
+        wide=data_uri(figure),
+        narrow=data_uri(frontier_figure(problem, rows, PHONE_FIGURE)),
+        assumptions=assumptions(problem, market_description, rows[0]),
+    )
