@@ -117,10 +117,9 @@ class KouMarket(Market):
     def period_law(self, dt: float) -> PeriodLaw:
         """The law on a fine grid of log returns, by inverting the characteristic function."""
         assets = list(self.assets.values())
-        stock = _Axis(assets[self.stock_index], dt)
-        bond = _Axis(assets[self.bond_index], dt)
-        # Beyond ±0.99 the density is a ridge narrower than the grid.
-        rho = np.clip(self.correlation_matrix[self.stock_index, self.bond_index], -0.99, 0.99)
+        rho = float(self.correlation_matrix[self.stock_index, self.bond_index])
+        stock = _Axis(assets[self.stock_index], dt, rho)
+        bond = _Axis(assets[self.bond_index], dt, rho)
         cross = rho * stock.asset.sigma * bond.asset.sigma * dt
         exponent = np.add.outer(stock.exponent, bond.exponent)
         exponent -= cross * np.outer(stock.frequency, bond.frequency)
@@ -133,16 +132,18 @@ class KouMarket(Market):
 class _Axis:
     """One asset's grid of log returns, and its characteristic exponent on the dual grid."""
 
-    def __init__(self, asset: KouAsset, dt: float) -> None:
+    def __init__(self, asset: KouAsset, dt: float, correlation: float) -> None:
         deviation = asset.sigma * math.sqrt(dt)
         jumps = asset.jump_rate * dt
         reach = 20 + 2 * jumps if jumps else 0  # in mean jump sizes; the tail beyond is 1e-9
         low = -8 * deviation - min(reach / asset.eta_down, 12)
         high = 8 * deviation + min(reach / (asset.eta_up - 1), 12)
-        step = max(deviation / 10, (high - low) / 2048, 1e-12)
+        # Given the other asset the deviation is smaller: the density is a ridge of this width.
+        ridge = deviation * math.sqrt(max(1 - correlation**2, 0))
+        step = max(min(deviation / 10, ridge / 2), (high - low) / 2048, 1e-12)
         size = 32 * math.ceil((high - low) / step / 32) or 1
-        # A diffusion too narrow for the grid would ring: widen it, and keep its mean.
-        variance = max(deviation, 2 * step) ** 2
+        # A ridge too narrow for the grid would ring: widen it, and keep the mean.
+        variance = deviation**2 + max((2 * step) ** 2 - ridge**2, 0)
         centre = asset.log_drift * dt + (deviation**2 - variance) / 2
         self.asset = asset
         self.returns = np.exp(centre + low + step * np.arange(size))
