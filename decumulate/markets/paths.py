@@ -107,6 +107,11 @@ class PathsMarket(Market):
 
     def _plain_kind(self, array: np.ndarray) -> str:
         head = array[: _paths_per_chunk(array)].astype(float)
+        if (head[:, 0] == 1).all() and (head != 1).any():
+            raise InputError(
+                f"Every path in {self.path} starts at exactly 1, as index levels do. Save "
+                "levels[:, 1:] / levels[:, :-1], or if they are returns set market.returns=gross."
+            )
         head = head[np.isfinite(head)]
         if not head.size:
             return "gross"  # `_check_values` names the first NaN

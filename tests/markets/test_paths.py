@@ -61,6 +61,7 @@ def test_a_pickle_holds_no_returns(market):
         ),
         (GROSS - 1.05, {"returns": "gross"}, "above 0"),
         (100 * (GROSS - 1), {}, "market.returns"),
+        (GROSS.cumprod(axis=1) / GROSS[:, :1], {}, "as index levels do"),
         (GROSS - 0.5, {}, "market.returns"),
         (GROSS[0], {}, r"\(paths, periods, assets\)"),
         (GROSS[:, :5], {}, "has 5 periods and the scenario needs 12"),

@@ -60,6 +60,9 @@ def assert_clean(history, first=0):
         lambda day: f"{day.year + (day.month - 0.5) / 12:.4f}",
         lambda day: f"{day.year + (day.month - 1) / 12:.3f}",
         lambda day: str((day - pd.Timestamp("1899-12-30")).days),
+        lambda day: str(int(day.timestamp())),
+        lambda day: str(1000 * int(day.timestamp())),
+        lambda day: day.strftime("%Y-%m") + {1998: "*", 2001: " (p)"}.get(day.year, ""),
         lambda day: f"{day.month}/{day.day}/{day.year}",
         lambda day: day.strftime("%b %Y").replace("Mar", "März").replace("Dec", "déc."),
     ],
@@ -114,6 +117,19 @@ LAYOUTS = {
     "date last": text([[*row[1:], row[0]] for row in [HEADER, *BODY]]),
     "numbered": text([[str(at or ""), *row] for at, row in enumerate([HEADER, *BODY])]),
     "year and month": text([["Year,Month", *HEADER[1:]], *rows("%Y,%m")]),
+    "year written once": "Year,Month,Stocks,Bonds\n"
+    + text(
+        rows(lambda day: f"{day:%Y,%b}" if day.month == 1 or day == MONTHS[0] else f",{day:%b}")
+    ),
+    "dates of payment": text(
+        [
+            ["Date", "Stocks", "Paid", "Bonds"],
+            *(
+                [a, b, f"{day + pd.Timedelta(days=9):%F}", c]
+                for day, (a, b, c) in zip(MONTHS, BODY, strict=True)
+            ),
+        ]
+    ),
     "month and year": text([["Month,Year", *HEADER[1:]], *rows("%B,%Y")]),
     "year, month and day": text([["Day,Month,Year", *HEADER[1:]], *rows("%d,%m,%Y")]),
     **{
@@ -138,6 +154,45 @@ def test_a_stacked_table_can_be_chosen(read):
     history = read(LAYOUTS["stacked"], table=2)
     assert (history.dates, history.periods_per_year) == (("1999", "2000"), 1)
     np.testing.assert_allclose(history.returns, [[0.05, 0.03], [-0.07, 0.09]])
+
+
+@pytest.mark.parametrize("header", ["Date,Stocks,Date,Bonds", "Month,Stocks,,As of,Bonds"])
+def test_series_side_by_side_keep_their_own_dates(read, header):
+    left = [row[:2] for row in BODY[5:]] + [["", ""]] * 5
+    gutter = [""] * (",," in header)
+    table = [[*one, *gutter, day, bond] for one, (day, _, bond) in zip(left, BODY, strict=True)]
+    assert_clean(read(text([[header], *table])), first=5)
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "kind"),
+    [
+        ("Equities", LEVELS[:, 0] / 60, "level"),
+        ("Fund", LEVELS[:, 1] / LEVELS[0, 1], "level"),
+        ("Fixed interest", RETURNS[:, 1], "return"),
+        ("JGB yield", np.linspace(0.2, -0.1, 40), "percent_yield"),
+    ],
+)
+def test_kinds_that_a_name_or_a_base_settles(read, name, values, kind):
+    content = text([["Date", name], *rows(number=str, values=values[:, None])])
+    assert read(content, [name]).columns[0].kind == kind
+
+
+def test_a_rate_of_inflation_called_cpi_is_no_level(read):
+    rates = np.array([2.9, 3.2, 2.3, 1.6, 2.2, 3.4, 2.8, 1.6, 2.3, 2.7, 3.4, 3.2])
+    table = [[str(year), "0.1", str(rate)] for year, rate in enumerate(rates, 1995)]
+    history = read(text([["Year", "Fund", "CPI"], *table]), ["Fund"], inflation="CPI")
+    np.testing.assert_allclose(1 + history.returns[:, 0], 1.1 / (1 + rates / 100))
+
+
+@pytest.mark.parametrize(
+    ("name", "years"),
+    [("DGS5", 5), ("30-year yield", 30), ("DGS6MO", 0.5), ("TB3MS", 0.25), ("Yield", 10)],
+)
+def test_a_name_gives_the_maturity(read, name, years):
+    content = f"Date,{name}\n2000-01,4\n2000-02,4.5\n2000-03,5\n"
+    stated = read(content, [name], bond_years=years)
+    np.testing.assert_array_equal(read(content, [name]).returns, stated.returns)
 
 
 def test_workbook_and_zip(read, tmp_path):
@@ -208,7 +263,7 @@ def test_yields_reprice_a_par_bond(read):
 
 
 def test_zeros_after_the_last_level_mean_missing(read):
-    padding = [["2001-11-30", "0.0", "1"], ["2001-12-31", "0.0", "1"]]
+    padding = [["2001-11-30", "0.0", "900"], ["2001-12-31", "0.0", "900"]]
     history = read(text([HEADER, *rows(number=str, values=LEVELS), *padding]))
     assert_clean(history, first=1)
     assert any("taken to mean missing" in note for note in history.notes)

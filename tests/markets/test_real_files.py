@@ -1,12 +1,13 @@
 """Publishers' own files, which may not be redistributed, against independently computed figures."""
 
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from decumulate import InputError
+import decumulate
+from decumulate import InputError, Problem, Scenario
 from decumulate.errors import InputWarning
 from decumulate.markets import BootstrapMarket
 from decumulate.markets.calibration import calibrate
@@ -46,6 +47,12 @@ def test_single_series(file, assets, expected):
     assert_moments(read(file, *assets), *expected)
 
 
+def test_french_factors():
+    history = read("F-F_Research_Data_Factors.csv", "Mkt-RF + RF", "RF")
+    assert (history.dates[0], history.periods_per_year) == ("1926-07", 12)
+    assert [column.kind for column in history.columns] == ["percent", "percent"]
+
+
 def test_goyal_welch():
     history = read("monthly_2018.csv", "CRSP_SPvw", "ltr", inflation="infl")
     assert_moments(history, 1116, 6.54, 18.72, 2.48, 8.71)
@@ -59,7 +66,33 @@ def test_us_since_1926():
     assert stocks[:4] == pytest.approx((0.0896, 0.1463, 0.3209, 0.2333), abs=5e-5)
     assert bonds[:4] == pytest.approx((0.0240, 0.0524, 0.4278, 0.6000), abs=5e-5)
     assert stocks[4:] + bonds[4:] == pytest.approx((4.42, 5.48, 16.10, 17.34), abs=0.01)
+    for asset, length in enumerate((3.2, 4.1)):
+        alone = replace(history, returns=history.returns[:, [asset, asset]])
+        assert BootstrapMarket(alone).block_length_months == pytest.approx(length, abs=0.05)
     assert BootstrapMarket(history).block_length_months == pytest.approx((3.2 + 4.1) / 2, abs=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("block", "shortfall", "withdrawal", "rule_shortfall"),
+    [(1, 3, 52.15, -211), (3, -16, 52.05, -245), (12, -47, 51.92, -299)],
+)
+def test_the_optimum_and_the_four_percent_rule_on_resampled_history(
+    block, shortfall, withdrawal, rule_shortfall
+):
+    from decumulate.policies import PolicySpec
+    from decumulate.policies.rules import FourPercentRule
+    from decumulate.reference_hjb.monte_carlo import simulate
+
+    market = BootstrapMarket(load_history(DataSettings("us_1926", folder=FOLDER)), block)
+    optimal = decumulate.solve(Problem()).policy
+    found = simulate([optimal], Problem(market=market), 10**6)[0].outcome
+    constant = Problem(Scenario(min_withdrawal=40, max_withdrawal=40), market=market)
+    rule = FourPercentRule(PolicySpec.of(constant), stock_fraction=0.3)
+    of_rule = simulate([rule], constant, 10**6)[0].outcome
+    assert found.expected_shortfall == pytest.approx(shortfall, abs=2)
+    assert found.mean_withdrawal == pytest.approx(withdrawal, abs=0.03)
+    assert of_rule.expected_shortfall == pytest.approx(rule_shortfall, abs=2)
 
 
 def test_shiller():

@@ -9,7 +9,7 @@ start: null           # the first return to use, as 1950 or 1950-07
 end: null             # the last one
 kinds: []             # for each asset: auto, return, percent, gross, level, yield or percent_yield
 inflation_kind: auto  # auto, return, percent, gross or level
-bond_years: 10.0      # the maturity of the par bond that turns yields into returns
+bond_years: null      # the maturity that turns yields into returns; as the name says, or 10
 sheet: null           # a workbook's sheet, by name or position
 table: null           # which of several stacked tables, from 1
 day_first: null       # true if 01/02/2024 is in February

@@ -41,7 +41,7 @@ class Entry:
     def read(self, settings: DataSettings) -> tuple[Column, bool]:
         """The column, oldest first, and whether it has percent signs."""
         table = self.table
-        table.check_widths()
+        table.check_rows()
         rows = np.array([number for number, _ in table.rows])
         days = parse_dates(
             table.dates, lambda at: f"{table.origin}, row {rows[at]}", settings.day_first
@@ -155,7 +155,7 @@ def _label_runs(labels: list[str]) -> list[str]:
 def obvious(source: Source, taken: Sequence[Entry] = ()) -> list[Entry]:
     """The first table's only free column, or a quote's closing price; else nothing."""
     table = source.tables[0]
-    table.check_widths()
+    table.check_rows()
     used = {entry.index for entry in taken if entry.table is table}
     free = [Entry(source, table, at) for at in table.names if at not in used]
     if len(free) == 1:

@@ -54,7 +54,7 @@ def date_shape(cell: str) -> str | None:
         return "year"
     if re.fullmatch(rf"{_YEAR}[.,]\d+", cell):
         return "decimal"
-    if re.fullmatch(r"\d{5}(?:\.\d+)?", cell):
+    if re.fullmatch(r"(?:\d{5}|\d{9,10}|\d{12,13})(?:\.\d+)?", cell):
         return "serial"
     parts = _parts(cell)
     if (
@@ -80,8 +80,13 @@ def parse_dates(
     shapes = {date_shape(cell) for cell in cells}
     if shapes <= {"year", "decimal"}:
         return _as_days(_decimal_years(cells), cells, place)
-    if shapes == {"serial"}:  # a spreadsheet's count of days
-        return np.datetime64("1899-12-30") + np.array([int(float(cell)) for cell in cells])
+    if shapes == {"serial"}:
+        counts = np.array([int(float(cell)) for cell in cells])
+        if counts.max() < 10**5:  # a spreadsheet's count of days, and not Unix time
+            return np.datetime64("1899-12-30") + counts
+        return counts.astype(f"datetime64[{'s' if counts.max() < 10**10 else 'ms'}]").astype(
+            "M8[D]"
+        )
     parts = [cell.split("-") if _ISO.fullmatch(cell) else _parts(cell) for cell in cells]
     orders = {None: ["mdy", "dmy"], True: ["dmy"], False: ["mdy"]}[day_first]
     if all(len(one) != 3 or len(one[0]) == 4 for one in parts):

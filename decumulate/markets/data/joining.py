@@ -12,6 +12,7 @@ from decumulate.markets.data.series import (
     Periods,
     closing_values,
     growth,
+    maturity,
     month_name,
     spacing,
 )
@@ -122,9 +123,10 @@ def _conversions(readings: Sequence[ColumnReading], step: int, settings: DataSet
                 "unfinished periods at either end are left out."
             )
         if "yield" in reading.kind:
+            years = maturity(reading.name, settings.bond_years)
             notes.append(
-                f"{reading.name!r} is the return of a {settings.bond_years:g}-year par bond, "
-                "repriced from the yield each period."
+                f"{reading.name!r} is the return of a {years:g}-year par bond, repriced from the "
+                "yield each period."
             )
     if not any(reading.role == "inflation" for reading in readings):
         notes.append(

@@ -11,6 +11,7 @@ from decumulate.markets.data.series import Column, spacing
 _YIELD = re.compile(r"yield|interest|\bd?gs\d|\btb\dms\b|^(?:d?aaa|d?baa|lty|tbl)$", re.I)
 _RETURN = re.compile(r"return|change|infl|%|percent|bill|cash|\b(?:ret|pct|rf|rfree)\b", re.I)
 _LEVEL = re.compile(r"price|close|index|level|cpi|\bnav\b|value|amount", re.I)
+_STOCKS = re.compile(r"stock|equit|share|s&p|\bsp ?500|msci|\betf\b", re.I)
 _PERCENT = re.compile(r"%|percent|\bpct\b", re.I)
 
 
@@ -28,6 +29,11 @@ def with_kind(column: Column, given: str, percent_signs: bool, setting: str) -> 
     if not values.size:
         raise InputError(f"Column {column.name!r} of {column.origin} has no numbers.")
     name, dt = column.name.replace("_", " "), 1 / spacing(column)[1]
+    if re.search(r"(?i)\bbps?\b|basis points", name):
+        raise InputError(
+            f"Column {column.name!r} of {column.origin} seems to hold basis points. Divide them "
+            f"by 100 and set {setting.format('percent')} or {setting.format('percent_yield')}."
+        )
     inflation = "inflation" in setting
     with np.errstate(all="ignore"):
         kinds = _possible_kinds(values, name, dt, percent_signs, inflation)
@@ -41,6 +47,8 @@ def with_kind(column: Column, given: str, percent_signs: bool, setting: str) -> 
         )
     if kinds[0] in ("return", "percent"):
         _check_plain_rate(column, values / (100 if kinds[0] == "percent" else 1), dt, setting)
+    elif kinds[0] == "level":
+        _check_continuous(column, setting)
     return replace(column, kind=kinds[0])
 
 
@@ -75,6 +83,11 @@ def _smooth(values: np.ndarray) -> bool:
     return bool(np.mean(np.diff(ranks) ** 2) < (0.4 if len(values) > 8 else 0.8) * 2 * ranks.var())
 
 
+def _like_prices(values: np.ndarray, dt: float) -> bool:
+    changes = np.diff(values) / np.abs(values[:-1])
+    return bool(np.quantile(changes, 0.1) > -0.12 * np.sqrt(dt))
+
+
 def _possible_kinds(
     values: np.ndarray, name: str, dt: float, percent_signs: bool, inflation: bool
 ) -> list[str]:
@@ -82,14 +95,23 @@ def _possible_kinds(
     smooth = _smooth(values)
     low, middle, high = np.quantile(values, [0.05, 0.5, 0.95], method="nearest")
     says_return, says_level = bool(_RETURN.search(name)), bool(_LEVEL.search(name))
-    says_yield = bool(_YIELD.search(name)) and not re.search("(?i)return|high.yield", name)
+    says_yield = bool(_YIELD.search(name)) and not re.search(
+        "(?i)return|high.yield|fixed.int", name
+    )
     percent = percent_signs or bool(_PERCENT.search(name))
     if not percent_signs and low > 0 and (middle > 40 or (smooth and high > 30)):
         return ["level"]
+    # A price index never falls by much of its own size; a rate, though also called CPI, often does.
+    if inflation and low > 0 and len(values) > 3 and not _like_prices(values, dt):
+        says_level, says_return = False, True
+    if smooth and len(values) >= 24 and low > 0 and not (percent or says_return or says_yield):
+        rebased = values[0] in (1, 10) and (values != values.round(3)).any()
+        if rebased or (_STOCKS.search(name) and high > 0.5):
+            return ["level"]
     if says_yield and not (smooth or low > 0):
         return ["percent_yield", "percent"] if percent or high > 0.5 else ["yield", "return"]
     if says_yield:
-        if percent or high > 0.5:
+        if percent or high > 0.5 or low < -0.03:
             return ["percent_yield"]
         return ["yield"] if high < 0.25 else ["yield", "percent_yield"]
     if low > 0 and not percent:
@@ -105,13 +127,12 @@ def _possible_kinds(
         if near_one:
             return ["level", "gross", "percent"]
         # Returns vary by much of their own size from row to row; too few rows hide smoothness.
-        if high > 0.5 and not says_return and np.median(np.abs(np.diff(values))) < 0.2 * middle:
+        change = np.median(np.abs(np.diff(values))) if len(values) > 1 else 0
+        if high > 0.5 and not says_return and change < 0.2 * middle:
             return ["level", "percent_yield", "percent"]
-    if low > 0 and smooth and not (says_return or inflation):
+    if smooth and (low > 0 or len(values) >= 24) and not (says_return or inflation):
         if percent or high > 0.5:
-            return (
-                ["percent_yield", "percent"] if percent else ["level", "percent_yield", "percent"]
-            )
+            return ["level"] * bool(low > 0 and not percent) + ["percent_yield", "percent"]
         if middle > 0.1 * dt or dt == 1:
             return ["yield", "return", "percent"]
     if percent_signs:
@@ -124,6 +145,19 @@ def _possible_kinds(
         return ["percent"]
     steady_and_high = smooth and low > 0 and middle / dt > 0.15
     return ["return", "percent"] if size > 0.8 or percent or steady_and_high else ["return"]
+
+
+def _check_continuous(column: Column, setting: str) -> None:
+    """Refuse the leap that a misplaced decimal mark, or a change of base, leaves in a level."""
+    known = np.flatnonzero(column.values > 0)
+    moves = np.abs(np.diff(np.log(column.values[known])))
+    if moves.size and moves.max() > max(np.log(5), 12 * np.median(moves)):
+        before, at = known[moves.argmax() :][:2]
+        raise InputError(
+            f"{column.place(at)}: the level leaps from {column.values[before]:g} to "
+            f"{column.values[at]:g}. Correct the cell or the change of base, or if it is right "
+            f"set {setting.format('level')}."
+        )
 
 
 def _check_plain_rate(column: Column, rates: np.ndarray, dt: float, setting: str) -> None:

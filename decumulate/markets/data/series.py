@@ -3,6 +3,7 @@
 Months are counted from January of the year 0, and a period goes by the month in which it ends.
 """
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -69,7 +70,19 @@ def closing_values(column: Column) -> Periods:
     return _regular(column, column.values, compound=False)
 
 
-def growth(column: Column, bond_years: float) -> Periods:
+def maturity(name: str, given: float | None) -> float:
+    """A bond's years to run: as given, or as its column's name says, or else ten."""
+    name = name.replace("_", " ").casefold()
+    if given is not None:
+        return given
+    if years := re.search(r"gs([1-9]\d?)\b|(?<![\d.])([1-9]\d?)[- ]?(?:y|yrs?|years?)\b", name):
+        return float(years[1] or years[2])
+    if months := re.search(r"(?<![\d.])([1-9]\d?)[- ]?(?:m|mo|ms|months?)\b", name):
+        return int(months[1]) / 12
+    return 0.25 if re.search(r"bill|\btbl\b|cash", name) else 10.0
+
+
+def growth(column: Column, bond_years: float | None) -> Periods:
     """The gross return of each month, or of each row where rows are further apart."""
     values = column.values / 100 if column.kind.startswith("percent") else column.values
     if column.kind in ("return", "percent", "gross"):
@@ -78,13 +91,13 @@ def growth(column: Column, bond_years: float) -> Periods:
     now, before = closing.values, closing.values.shift()
     if column.kind == "level":
         return Periods(now / before, closing.step, closing.faults)
-    gross = _par_bond(before, now, closing.step / 12, bond_years)
+    gross = _par_bond(before, now, closing.step / 12, maturity(column.name, bond_years))
     return Periods(gross, closing.step, closing.faults)
 
 
-def _par_bond(before: pd.Series, now: pd.Series, dt: float, maturity: float) -> pd.Series:
+def _par_bond(before: pd.Series, now: pd.Series, dt: float, years: float) -> pd.Series:
     """The gross return of a bond with half-yearly coupons, bought at par and sold `dt` later."""
-    left = max(maturity - dt, 0)
+    left = max(years - dt, 0)
     log_discount = -2 * left * np.log1p(now / 2)
     annuity = (-np.expm1(log_discount) / now).where(now != 0, left)
     return before * dt + before * annuity + np.exp(log_discount)

@@ -36,7 +36,8 @@ class DataSettings:
         kinds: What each of `assets` holds, in order: `auto`, `return`, `percent`, `gross`,
             `level`, `yield` or `percent_yield`.
         inflation_kind: The same for `inflation`, which is never a yield.
-        bond_years: The maturity of the par bond that turns yields into returns.
+        bond_years: The maturity of the par bond that turns yields into returns. By default
+            that in the column's name (GS5, "3-month"), or else 10.
         sheet: A workbook's sheet, by name or position.
         table: Which of several tables stacked in one file or sheet, from 1.
         day_first: Whether 01/02/2024 is in February.
@@ -53,7 +54,7 @@ class DataSettings:
     signals: tuple[str | int, ...] = ()
     kinds: tuple[str, ...] = ()
     inflation_kind: str = "auto"
-    bond_years: float = 10.0
+    bond_years: float | None = None
     sheet: str | int | None = None
     table: int | None = None
     day_first: bool | None = None
@@ -95,7 +96,8 @@ class DataSettings:
         _check_choice("inflation_kind", self.inflation_kind, ("auto", *rates))
         if self.inflation is None and self.inflation_kind != "auto":
             raise InputError("data.inflation_kind needs a column: set data.inflation too.")
-        check_number("data.bond_years", self.bond_years, above=0, at_most=100)
+        if self.bond_years is not None:
+            check_number("data.bond_years", self.bond_years, above=0, at_most=100)
         if self.table is not None:
             check_integer("data.table", self.table, 1, 1000)
         if not isinstance(self.day_first, bool | None):

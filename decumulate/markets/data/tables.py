@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 
 from decumulate.errors import InputError
 from decumulate.markets.data.cells import Sheet, cell_at, plain
@@ -14,6 +15,7 @@ from decumulate.markets.data.numerals import is_number, is_text
 _Row = tuple[int, list[str]]
 _SAMPLE = 300
 _HEADER_ROWS = 8
+_FOOTNOTE = re.compile(r" ?(?:[*†‡]+|[(\[][A-Za-z][)\]])$")
 
 
 @dataclass
@@ -59,8 +61,22 @@ class Table:
             names[column] = " ".join(labels) if lowest[labels[-1]] > 1 else labels[-1]
         return names
 
-    def check_widths(self) -> None:
-        """Refuse a row that an unquoted comma has split, which would shift its numbers."""
+    def check_rows(self) -> None:
+        """Refuse rows that lack their dates, or whose numbers may be in the wrong columns."""
+        if len(self.skipped) > max(len(self.rows), _HEADER_ROWS):
+            raise InputError(
+                f"{self.origin}, row {min(self.skipped)} has numbers but no date, like most of "
+                "the table. Give every row its date."
+            )
+        if self.separator == " ":
+            width = len([*filter(None, self.header[-1] if self.header else self.rows[0][1])])
+            for number, cells in self.rows:
+                if 1 < (count := len([*filter(None, cells)])) < width:
+                    raise InputError(
+                        f"{self.origin}, row {number} has {count} cells where {width} are "
+                        "expected, and spaces do not show which is missing. Write NA for a "
+                        "missing value and quote names with spaces, or save the file as CSV."
+                    )
         if not self.separator:
             return
         widths = Counter(len(cells) for _, cells in self.rows)
@@ -76,11 +92,9 @@ class Table:
 
 def find_tables(sheet: Sheet, origin: str) -> list[Table]:
     """The sheet's tables of at least two dated rows, from the top."""
-    date_columns = _date_columns(sheet.rows)
-    if not date_columns:
-        return []
     tables = []
-    for table in _runs(sheet, origin, date_columns):
+    for table in (table for panel in _panels(sheet) for table in _runs(panel, origin)):
+        date_columns = table.date_columns
         # A date without a number, at either end, is a title, a footer or an unused row.
         for end in (0, -1):
             while table.rows and not any(map(is_number, _values(table.rows[end][1], date_columns))):
@@ -93,17 +107,54 @@ def find_tables(sheet: Sheet, origin: str) -> list[Table]:
     return tables
 
 
+def _panels(sheet: Sheet) -> list[Sheet]:
+    """Series pasted side by side, each with its own dates. Columns keep their positions."""
+    rows = sheet.rows
+    sample = [cells for _, cells in rows[:: len(rows) // _SAMPLE + 1]]
+    starts: list[int] = []
+    width, numbers = max(map(len, sample), default=0), False
+    for column in range(width):
+        cells = [cell for one in sample if (cell := cell_at(one, column))]
+        dates = {cell for cell in cells if is_text(cell) and date_shape(cell)}
+        if len(dates) < max(2, len(cells) / 2):
+            numbers = numbers or (bool(starts) and any(map(is_number, cells)))
+        elif not starts or (numbers and _is_own_date(rows, column, starts[0])):
+            starts, numbers = [*starts, column], False
+    if not numbers:
+        starts = starts[:-1]
+    if len(starts) < 2:
+        return [sheet]
+    edges = [0, *starts[1:], max(len(cells) for _, cells in rows)]
+    return [
+        replace(
+            sheet,
+            rows=[(n, [""] * left + one[left:right]) for n, one in rows if any(one[left:right])],
+        )
+        for left, right in pairwise(edges)
+    ]
+
+
+def _is_own_date(rows: list[_Row], column: int, first: int) -> bool:
+    """Whether later dates are those of the rows beside them, and not, say, dates of payment."""
+    top = next(at for at, (_, cells) in enumerate(rows) if date_shape(cell_at(cells, column)))
+    names = [plain(cell_at(rows[top - 1][1], at)).rstrip("0123456789") for at in (first, column)]
+    after_a_gutter = not any(cell_at(cells, column - 1) for _, cells in rows[top:])
+    return not top or after_a_gutter or names[0] == names[1] or names[1] == "date"
+
+
 def _values(cells: list[str], date_columns: list[int]) -> list[str]:
     return [cell for column, cell in enumerate(cells) if cell and column not in date_columns]
 
 
 def _date_text(cells: list[str], date_columns: list[int]) -> str:
     if len(date_columns) == 1:
-        return cell_at(cells, date_columns[0])
+        return _FOOTNOTE.sub("", cell_at(cells, date_columns[0]))
     return "-".join(cell_at(cells, column).removesuffix(".0") for column in date_columns)
 
 
-def _runs(sheet: Sheet, origin: str, date_columns: list[int]) -> Iterator[Table]:
+def _runs(sheet: Sheet, origin: str) -> Iterator[Table]:
+    if not (date_columns := _date_columns(sheet.rows)):
+        return
     table, between, seen = None, list[_Row](), set[str]()
     for number, cells in sheet.rows:
         date = _date_text(cells, date_columns)
@@ -174,8 +225,8 @@ def _date_columns(rows: list[_Row]) -> list[int]:
         for column in range(max(map(len, sample), default=0))
     ]
     for column, counts in enumerate(shapes):
-        # Five digits are far more often an index level than a spreadsheet's count of days.
-        if counts["serial"] and not (column == 0 or _is_named(rows, column, "date")):
+        # Bare digits are far more often a level or a volume than a count of days or seconds.
+        if counts["serial"] and not (column == 0 or _is_named(rows, column, "date|time.*")):
             del counts["serial"]
     most = max((counts.total() for counts in shapes), default=0)
     if most < 2:
@@ -201,7 +252,20 @@ def _is_named(rows: list[_Row], column: int, pattern: str) -> bool:
     return any(re.fullmatch(pattern, plain(cell_at(cells, column))) for _, cells in rows[:50])
 
 
+def _fill_years(rows: list[_Row], year: int) -> None:
+    """A year written once, as in merged cells, holds for the months that follow on below it."""
+
+    def month(cells: list[str]) -> int:
+        cell = plain(cell_at(cells, year + 1))
+        return MONTHS.get(cell) or (int(cell) if re.fullmatch("0?[1-9]|1[0-2]", cell) else 0)
+
+    for (_, above), (_, cells) in pairwise(rows):
+        if not cell_at(cells, year) and month(cells) and abs(month(cells) - month(above)) == 1:
+            cells[year] = cell_at(above, year)
+
+
 def _month_and_day(rows: list[_Row], year: int) -> list[int]:
+    _fill_years(rows, year)
     dated = [cells for _, cells in rows if date_shape(cell_at(cells, year)) == "year"]
     if len({cell_at(cells, year) for cells in dated}) > 0.75 * len(dated):
         return []

@@ -10,8 +10,10 @@ import numpy as np
 from decumulate.errors import InputError
 from decumulate.markets.data.catalogue import Entry, Source, find, listing, obvious, open_sources
 from decumulate.markets.data.cells import plain
+from decumulate.markets.data.dates import date_shape
 from decumulate.markets.data.joining import join
 from decumulate.markets.data.kinds import with_kind, without_padding
+from decumulate.markets.data.numerals import is_text
 from decumulate.markets.data.return_history import ReturnHistory
 from decumulate.markets.data.series import Column, spacing
 from decumulate.markets.data.settings import DataSettings
@@ -59,7 +61,9 @@ def terms(sources: Sequence[Source], wanted: str | int, key: str) -> list[Entry]
     entries = [find(sources, part, key) for part in parts]
     for part, entry in zip(parts, entries, strict=True):
         if entry is None:
-            raise InputError(f"{key} has {part!r}, which is no column. {listing(sources)}")
+            raise InputError(
+                f"{key} has {part!r}, which is no column of numbers. {listing(sources)}"
+            )
     return [entry for entry in entries if entry]
 
 
@@ -124,11 +128,22 @@ def _notes(entries: list[Entry]) -> list[str]:
             "from the first that has it. data.sheet and data.table choose another."
         )
     if table.skipped:
-        rows = ", ".join(map(str, table.skipped[:10])) + ", …" * (len(table.skipped) > 10)
+        rows = ", ".join(map(str, sorted(table.skipped)[:10])) + ", …" * (len(table.skipped) > 10)
         notes.append(f"{table.origin}: rows with numbers but no date were left out: {rows}.")
     if len(entries) == 1 and plain(entry.name) == "mktrf":
         notes.append(f"{entry.name!r} is a return in excess of cash; the market is 'Mkt-RF + RF'.")
-    if plain(entry.name) in ("close", "price", "open"):
+    if any(
+        date_shape(cell) and is_text(cell) and at not in table.date_columns
+        for at, cell in enumerate(table.rows[0][1])
+    ):
+        used = table.date_columns[0] + 1
+        notes.append(f"{table.origin} has several columns of dates; column {used} is used.")
+    notes += [
+        f"{entry.name!r} is column {entry.index + 1}; column {at + 1}, {name!r}, has a like name."
+        for at, name in table.names.items()
+        if at != entry.index and plain(name) == plain(entry.name)
+    ]
+    if plain(entry.name) in ("close", "price", "open", "p", "sp500", "index"):
         notes.append(f"{entry.name!r} leaves out dividends, unless its publisher adjusted it.")
     return notes
 
