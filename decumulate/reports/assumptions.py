@@ -5,7 +5,7 @@ from typing import Any
 
 from decumulate.envs import CashFlow, Problem, Scenario
 from decumulate.reports.four_percent import RATE, STOCK_FRACTION
-from decumulate.reports.wording import baseline_meaning, count, money, worst
+from decumulate.reports.wording import baseline_meaning, count, stated, worst
 
 
 def assumptions(
@@ -13,11 +13,11 @@ def assumptions(
 ) -> list[tuple[str, str]]:
     """Rows of (label, text), for a result given as `Score.as_dict()`."""
     scenario, market = problem.scenario, problem.market
-    scale, bond = scenario.initial_wealth, market.asset_names[market.bond_index]
-    least, most = money(scenario.min_withdrawal, scale), money(scenario.max_withdrawal, scale)
+    bond = market.asset_names[market.bond_index]
+    least, most = stated(scenario.min_withdrawal), stated(scenario.max_withdrawal)
     cap, spread = scenario.max_stock_fraction, scenario.borrow_spread
     rows = {
-        "Money": f"{money(scale, scale)} at the start. Every amount is real: after inflation, "
+        "Money": f"{stated(scenario.initial_wealth)} at the start. Every amount is real: after inflation, "
         "in the unit that was given.",
         "Horizon": f"{count(scenario.years, 'year')}, with "
         f"{count(scenario.n_periods + 1, 'withdrawal')}: one at the start of each "
@@ -49,12 +49,12 @@ def goal(problem: Problem) -> str:
         return f"The objective is {tail} alone (κ = ∞); spending above the minimum earns nothing."
     if not kappa:
         return "The objective is expected total spending alone (κ = 0); debt counts for nothing."
-    return f"The objective is expected total spending plus κ = {kappa:g} times {tail}."
+    return f"The objective is expected total spending plus κ\u00a0=\u00a0{kappa:g} times {tail}."
 
 
 def four_percent_meaning(problem: Problem) -> str:
     scenario = problem.scenario
-    draw = money(RATE * scenario.initial_wealth, scenario.initial_wealth)
+    draw = stated(RATE * scenario.initial_wealth)
     stocks = min(STOCK_FRACTION, scenario.max_stock_fraction)
     flows = " Income is spent on top, and expenses come out of the portfolio."
     return (
@@ -69,7 +69,7 @@ def period_name(scenario: Scenario) -> str:
 
 
 def _flow(flow: CashFlow, scenario: Scenario) -> str:
-    amount = money(abs(flow.amount), scenario.initial_wealth)
+    amount = stated(abs(flow.amount))
     kind = "Income" if flow.amount >= 0 else "An expense"
     if flow.first_year == flow.last_year:
         return f"{kind} of {amount} in year {flow.first_year}."

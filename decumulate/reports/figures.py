@@ -1,13 +1,14 @@
 """Figures of one policy: percentile fans, heat maps of its controls and regret, final wealth."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from decumulate.envs import Problem, Scenario
-from decumulate.envs.shortfall import sample_shortfall
 from decumulate.errors import InputError
 from decumulate.policies import Policy
 from decumulate.reference_hjb.exact import Regret
@@ -18,6 +19,10 @@ from decumulate.reports.sample import Sample, percentiles
 from decumulate.reports.wording import compact, significant, worst
 
 CONTROLS = ("withdrawal", "allocation")
+# None gets so dark that it hides the lines drawn over it.
+_GREENS = LinearSegmentedColormap.from_list("spending", ["#fbf6dc", "#a8d5a2", "#3a9d85"])
+_BLUES = LinearSegmentedColormap.from_list("stocks", ["#f7fbff", "#8fc0e3", "#2a6fbb"])
+_REDS = LinearSegmentedColormap.from_list("regret", ["#fdfcfb", "#fb9a5b", "#b3200f"])
 
 
 def control_images(policy: Policy, problem: Problem) -> dict[str, np.ndarray]:
@@ -98,10 +103,10 @@ def draw_control(axes: Axes, problem: Problem, controls: ControlMap, control: st
         least, most = scenario.min_withdrawal, scenario.max_withdrawal
         least = least if least < most else 0
         ends = compact(least), "spending a year", compact(most)
-        _heat(axes, scenario, controls.spending, span, "YlGn", Normalize(least, most), ends)
+        _heat(axes, scenario, controls.spending, span, _GREENS, Normalize(least, most), ends)
     else:
         ends = "0%", stock_label(problem), "100%"
-        _heat(axes, scenario, controls.stock_fraction, span, "Blues", Normalize(0, 1), ends)
+        _heat(axes, scenario, controls.stock_fraction, span, _BLUES, Normalize(0, 1), ends)
 
 
 def draw_regret(axes: Axes, problem: Problem, regret: Regret, control: str) -> None:
@@ -113,29 +118,32 @@ def draw_regret(axes: Axes, problem: Problem, regret: Regret, control: str) -> N
     half = (regret.wealth[1] - regret.wealth[0]) / 2
     span = regret.wealth[0] - half, regret.wealth[shown[-1]] + half
     ends = "0", "value lost", significant(top)
-    _heat(axes, problem.scenario, losses[control], span, "OrRd", PowerNorm(0.5, 0, top), ends)
+    _heat(axes, problem.scenario, losses[control], span, _REDS, PowerNorm(0.5, 0, top), ends)
 
 
 def draw_wealth_lines(axes: Axes, sample: Sample) -> None:
     """The 5th, 50th and 95th percentiles, over a heat map."""
-    years, halo = _years(sample.problem.scenario), [withStroke(linewidth=2.4, foreground="white")]
+    years, halo = (
+        _years(sample.problem.scenario),
+        [withStroke(linewidth=2.4, foreground="white", alpha=0.6)],
+    )
     for line, style in zip(sample.wealth_percentiles[::2], ("--", "-", "--"), strict=True):
         axes.plot(years, line, style, color=INK, linewidth=1.1, path_effects=halo)
 
 
 def draw_final_wealth(axes: Axes, sample: Sample) -> None:
     problem, final = sample.problem, sample.final_wealth
-    cut, _ = sample_shortfall(final, problem.objective.alpha)
     low, high = np.percentile(final, [0.5, 97.5])
-    count = int(np.clip(np.sqrt(len(final)), 10, 60))
-    width = max(high - low, problem.scenario.initial_wealth / 10) / count
-    # An edge falls at the quantile, so that each bar is wholly in the tail or out of it.
-    below, above = max(np.ceil((cut - low) / width), 1), max(np.ceil((high - cut) / width), 1)
-    edges = cut + width * np.arange(-below, above + 1)
-    bars = np.searchsorted(edges[1:-1], final)
-    shares, tail = np.bincount(bars, minlength=len(edges) - 1) / len(final), int(below)
-    axes.stairs(shares[:tail], edges[: tail + 1], fill=True, color=ORANGE, label=worst(problem))
-    axes.stairs(shares[tail:], edges[tail:], fill=True, color="#9fb3c8", label="the rest")
+    width = max(high - low, problem.scenario.initial_wealth / 10)
+    width /= np.clip(np.sqrt(len(final)), 10, 60)
+    # An edge falls at zero, so that no bar mixes debt with the many paths that end with nothing.
+    edges = width * np.arange(low // width, high // width + 2)
+    bars = np.searchsorted(edges[1:-1], np.sort(final), side="right")
+    # By rank, since paths that end alike may lie on both sides of the quantile.
+    tail = bars[: math.ceil(problem.objective.alpha * len(bars))]
+    for part, colour, name in ((bars, "#9fb3c8", "all"), (tail, ORANGE, worst(problem))):
+        shares = np.bincount(part, minlength=len(edges) - 1) / len(final)
+        axes.stairs(shares, edges, fill=True, color=colour, label=name)
     axes.axvline(float(np.median(final)), color=INK, linewidth=1.2, label="median")
     axes.grid(axis="y", color=RULE)
     label(axes.xaxis, "final wealth")
@@ -152,7 +160,7 @@ def _heat(
     scenario: Scenario,
     values: np.ndarray,
     span: tuple[float, float],
-    colours: str,
+    colours: Colormap,
     norm: Normalize,
     ends: tuple[str, str, str],
 ) -> None:

@@ -17,7 +17,7 @@ def write_frontier_report(
     """`rows` are those of `frontier.csv`, sorted by κ."""
     figure = frontier_figure(problem, rows)
     write_png(folder / "frontier.png", figure)
-    points = [
+    points: list[dict[str, Any]] = [
         row
         | {
             "name": kappa_text(row["kappa"]),

@@ -26,6 +26,7 @@ def write_page(folder: Path, template: str, problem: Problem, **content: Any) ->
     environment.filters.update(
         money=partial(wording.money, scale=scale),
         ending=partial(wording.ending, scale=scale),
+        stated=wording.stated,
         chance=wording.chance,
         compact=wording.compact,
         counted=wording.count,

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, YAxis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -40,7 +40,8 @@ def styled(axes: Axes) -> Axes:
 
 def label(axis: Axis, text: str, *, percent: bool = False, whole: bool = False) -> None:
     axis.set_label_text(text, color=GREY, fontsize=FONT_SIZE, parse_math=False)
-    axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=whole))
+    bins = 6 if isinstance(axis, YAxis) else 5  # labels side by side need more room
+    axis.set_major_locator(MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10], integer=whole))
     axis.set_major_formatter(lambda x, _: f"{compact(100 * x)}%" if percent else compact(x))
 
 

@@ -48,7 +48,7 @@ class Schedule:
         scenario = problem.scenario
         levels = np.array([float(f"{x * wealth_scale(scenario):.2g}") for x in _LEVELS])
         steps = np.arange(scenario.n_periods + 1)
-        low, high = np.array([_thresholds(policy, problem, step) for step in steps]).T
+        low, high = np.array([_thresholds(policy, problem, step) for step in steps.tolist()]).T
         withdrawals = withdrawals_at(policy, problem, levels, steps[:, None])
         weights = weights_at(policy, problem, levels, steps[:-1, None]).round(2)
         forms = (cls(problem, levels, low, high, withdrawals, weights, b) for b in (True, False))
@@ -140,9 +140,12 @@ def _thresholds(policy: Policy, problem: Problem, step: int) -> tuple[float, flo
     if shares.max() <= _NEAR:
         return math.inf, math.inf
     leaves, arrives = np.argmax(shares > _NEAR), np.flatnonzero(shares < 1 - _NEAR)[-1] + 1
-    before = np.linspace(wealth[leaves - 1], wealth[leaves], 65)
+    before = np.linspace(wealth[leaves - 1], wealth[leaves], 257)
     low = before[np.argmax(np.r_[share(before[1:-1]) > _NEAR, True])]
     if arrives == len(wealth):
         return low, math.inf
-    after = np.linspace(wealth[arrives], wealth[arrives - 1], 65)
-    return low, after[np.argmax(np.r_[share(after[1:-1]) < 1 - _NEAR, True])]
+    after = np.linspace(wealth[arrives], wealth[arrives - 1], 257)
+    high = after[np.argmax(np.r_[share(after[1:-1]) < 1 - _NEAR, True])]
+    # The straight line through the two points, carried on to the limits themselves.
+    beyond = (high - low) * _NEAR / (1 - 2 * _NEAR)
+    return low - beyond, high + beyond

@@ -55,17 +55,17 @@ def comparison_figure(
 def _frame(axes: Axes, problem: Problem) -> None:
     axes.margins(0.12)
     # Points that nearly coincide must not be blown up until rounding looks like a difference.
-    least = problem.scenario.initial_wealth / 20, problem.scenario.max_withdrawal / 20
-    for span, get, put in zip(
-        least, (axes.get_xlim, axes.get_ylim), (axes.set_xlim, axes.set_ylim), strict=True
-    ):
-        low, high = get()
-        extra = max(span - (high - low), 0) / 2
-        put(low - extra, high + extra)
+    axes.set_xlim(_widened(*axes.get_xlim(), problem.scenario.initial_wealth / 20))
+    axes.set_ylim(_widened(*axes.get_ylim(), problem.scenario.max_withdrawal / 20))
     axes.grid(color=RULE)
-    axes.axvline(0, color=GREY, linewidth=0.7, zorder=1)
+    axes.axvline(0, color=GREY, linewidth=0.5, zorder=1)
     panels.label(axes.xaxis, f"mean final wealth in the {worst(problem)}")
     panels.label(axes.yaxis, "mean spending a year")
+
+
+def _widened(low: float, high: float, span: float) -> tuple[float, float]:
+    extra = max(span - (high - low), 0) / 2
+    return low - extra, high + extra
 
 
 def _name_points(axes: Axes, points: np.ndarray, names: Sequence[str]) -> None:
@@ -73,13 +73,19 @@ def _name_points(axes: Axes, points: np.ndarray, names: Sequence[str]) -> None:
     size = panels.FONT_SIZE
     spots = axes.transData.transform(points) * 72 / axes.figure.dpi
     taken = [Bbox.from_bounds(x - 4, y - 4, 8, 8) for x, y in spots]
-    for point, spot, name in zip(points, spots, names, strict=True):
+    for point, (x, y), name in zip(points, spots, names, strict=True):
         width = 0.64 * size * len(name)
         right, left, up, down = 5, -5 - width, 3, -3 - size
         corners = [(right, up), (right + 2, -size / 2), (left, down), (right, down), (left, up)]
-        boxes = {at: Bbox.from_bounds(*(spot + at), width, size) for at in corners}
-        offset = corners[np.argmin([box.count_overlaps(taken) for box in boxes.values()])]
-        taken.append(boxes[offset])
+        boxes = [Bbox.from_bounds(x + dx, y + dy, width, size) for dx, dy in corners]
+        best = int(np.argmin([box.count_overlaps(taken) for box in boxes]))
+        taken.append(boxes[best])
         axes.annotate(
-            name, point, offset, textcoords="offset points", va="bottom", size=size, color=INK
+            name,
+            point,
+            corners[best],
+            textcoords="offset points",
+            va="bottom",
+            size=size,
+            color=INK,
         )

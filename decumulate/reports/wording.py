@@ -20,6 +20,11 @@ def money(amount: float, scale: float) -> str:
     return _fixed(amount, max(0, 4 - round(math.log10(scale))))
 
 
+def stated(amount: float) -> str:
+    """An amount that the user gave, as they would write it."""
+    return _trimmed(significant(amount, 7))
+
+
 def significant(number: float, digits: int = 2) -> str:
     """A number that may be tiny, without an exponent."""
     if abs(number) < 1e-12:
@@ -32,14 +37,11 @@ def compact(amount: float) -> str:
     for least, unit, suffix in ((12, 12, "T"), (9, 9, "B"), (6, 6, "M"), (4, 3, "k")):
         if abs(amount) >= 10**least:
             return compact(amount / 10**unit) + suffix
-    text = significant(amount, 4)
-    return text.rstrip("0").rstrip(".") if "." in text else text
+    return _trimmed(significant(amount, 4))
 
 
 def chance(probability: float) -> str:
-    if probability < 0.0005:
-        return "under 0.1%"
-    return "over 99.9%" if probability >= 0.9995 else f"{probability:.1%}"
+    return "under 0.1%" if 0 < probability < 0.0005 else f"{probability:.1%}"
 
 
 def count(number: int, noun: str) -> str:
@@ -70,12 +72,13 @@ def key_figures(result: Mapping[str, Any], problem: Problem) -> list[KeyFigure]:
     if scenario.cash_flows:
         rows.append(KeyFigure("Draw on the portfolio", money(result["mean_draw"], scale), yearly))
     tail, median = (money(result[k], scale) for k in ("expected_shortfall", "median_final_wealth"))
+    cohorts = f"of {count(result['paths'], 'cohort')} " if result["worst_cohort"] else ""
     rows += [
         KeyFigure(
             f"{worst(problem).capitalize()} of outcomes", tail, f"{_at_the_end(tail)}, on average"
         ),
         KeyFigure("Median final wealth", median, _at_the_end(median)),
-        KeyFigure("Chance of debt", chance(result["ruin_probability"]), "at the end"),
+        KeyFigure("Chance of debt", chance(result["ruin_probability"]), f"{cohorts}at the end"),
         against_reference(result, problem),
     ]
     if result["worst_cohort"]:
@@ -86,30 +89,27 @@ def key_figures(result: Mapping[str, Any], problem: Problem) -> list[KeyFigure]:
 
 def against_reference(result: Mapping[str, Any], problem: Problem) -> KeyFigure:
     """The gap to the optimum; or, where no optimum is known, the advantage over the baseline."""
-    simulated, error = result["method"] == "monte_carlo", result["advantage_standard_error"]
+    noise, meaning = 1e-9 * problem.scenario.initial_wealth, ""
     if result["reference_kind"] == "baseline":
         label, amount = "Advantage over the baseline", result["advantage"]
-    else:
+        meaning = f" (the baseline is {baseline_meaning(problem)})"
+    elif result["method"] == "monte_carlo":
         # On common paths most of the noise cancels, which it does not in `gap`.
-        label, amount = "Gap to the optimum", -result["advantage"] if simulated else result["gap"]
-    noise = 1e-9 * problem.scenario.initial_wealth
-    if result["reference_kind"] == "baseline":
-        if abs(amount) <= noise:
-            return KeyFigure(label, "none", f"({baseline_meaning(problem)})")
-    elif (abs(amount) if simulated else amount - result["reference_error"]) <= noise:
-        return KeyFigure(label, "none", "that can be measured")
+        label, amount = "Gap to the optimum", -result["advantage"]
+    else:
+        label, amount = "Gap to the optimum", result["gap"]
+        amount *= amount > result["reference_error"]
+    if abs(amount) <= noise:
+        return KeyFigure(label, "none", f"that can be measured{meaning}")
 
-    size = abs(result["reference_objective"])
+    size, error = abs(result["reference_objective"]), result["advantage_standard_error"]
     factor, unit = (100 / size, "%") if size > noise else (1, "")
-    details = [f"± {significant(factor * error)}{unit} (standard error)"] if error else []
-    details.append("of the objective" if unit else "in the objective")
-    detail = " ".join(details)
+    detail = f"± {significant(factor * error)}{unit} (standard error) " if error else ""
+    detail += "of the objective" if unit else "in the objective"
     if problem.objective.withdrawal_weight:
         years = problem.scenario.withdrawal_weights.sum() * problem.scenario.dt
         detail += f", worth {significant(amount / years)} a year of spending"
-    if result["reference_kind"] == "baseline":
-        detail += f" ({baseline_meaning(problem)})"
-    return KeyFigure(label, significant(factor * amount) + unit, detail)
+    return KeyFigure(label, significant(factor * amount) + unit, detail + meaning)
 
 
 def baseline_meaning(problem: Problem) -> str:
@@ -125,3 +125,7 @@ def _at_the_end(amount: str) -> str:
 
 def _fixed(number: float, decimals: int) -> str:
     return f"{number:z,.{decimals}f}".replace("-", "−")
+
+
+def _trimmed(text: str) -> str:
+    return text.rstrip("0").rstrip(".") if "." in text else text

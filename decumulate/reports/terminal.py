@@ -1,0 +1,141 @@
+"""What the commands print: a progress bar, a closing summary and tables."""
+
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from decumulate.envs import Problem
+from decumulate.reports.wording import headline, money
+
+Row = Mapping[str, Any]
+
+
+def text(words: str, style: str = "") -> Text:
+    """Words as they are: neither markup nor a terminal's control codes."""
+    return Text("".join(letter if letter.isprintable() else " " for letter in words), style)
+
+
+def table(headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: bool = True) -> Table:
+    grid = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
+    for at, header in enumerate(headers):
+        grid.add_column(
+            text(header), justify="right" if numbers and at else "left", overflow="fold"
+        )
+    for row in rows:
+        grid.add_row(*map(text, row))
+    return grid
+
+
+def show(*parts: RenderableType) -> None:
+    """Print. Plain lines are never broken, so that a path in one can be copied."""
+    console = Console()
+    for part in parts:
+        console.print(
+            text(part) if isinstance(part, str) else part, soft_wrap=isinstance(part, str)
+        )
+
+
+@contextmanager
+def progress_bar(label: str, done: int, total: int) -> Iterator[Callable[[int, str], None]]:
+    """Yield a function that takes the steps done and a few words of status."""
+    columns = (
+        progress.TextColumn(label),
+        progress.BarColumn(24),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(compact=True, elapsed_when_finished=True),
+        progress.TextColumn("{task.description}"),
+    )
+    with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda step, status: bar.update(task, completed=step, description=status)
+
+
+def show_run(result: Row, problem: Problem, folder: Path, note: str | None = None) -> None:
+    summary = Table.grid(padding=(0, 2))
+    for label, words in headline(result, problem):
+        summary.add_row(text(label, "bold"), text(words))
+    show("", summary, "", *([note] if note else []), *_where(folder))
+
+
+def show_frontier(rows: Sequence[Row], problem: Problem, folder: Path) -> None:
+    def pair(row: Row, prefix: str = "") -> list[str]:
+        keys = ("mean_withdrawal", "expected_shortfall")
+        return [money(row[prefix + key], problem.scenario.initial_wealth) for key in keys]
+
+    kind, worst = rows[0]["reference_kind"], _worst(problem)
+    headers = ["κ", "spending", worst, f"{kind}'s spending", f"{kind}'s {worst}"]
+    cells = [[f"{x['kappa']:g}", *pair(x), *pair(x, "reference_"), _standing(x)] for x in rows]
+    cells.append(["4% rule", *pair(rows[0], "four_percent_")])
+    show(table([*headers, _standing_title(rows[0])], cells), *_where(folder, "frontier.csv"))
+
+
+def show_comparison(
+    rows: Sequence[Row], notes: Mapping[str, str], problem: Problem, folder: Path
+) -> None:
+    headers = ["", "objective", _standing_title(rows[0]), "spending", _worst(problem), "debt"]
+    scale = problem.scenario.initial_wealth
+    cells = [
+        [
+            row["name"],
+            money(row["objective"], scale),
+            _standing(row),
+            money(row["mean_withdrawal"], scale),
+            money(row["expected_shortfall"], scale),
+            f"{row['ruin_probability']:.1%}",
+            *([row["worst_cohort"]] if row["worst_cohort"] else []),
+        ]
+        for row in rows
+    ]
+    cohorts = rows[0]["worst_cohort"] is not None
+    basis = "cohorts, which overlap" if cohorts else "paths; ± is one paired standard error"
+    show(
+        table(headers + ["worst cohort"] * cohorts, cells),
+        f"On the same {rows[0]['paths']:,} {basis}.",
+        *(f"{name}: {note}" for name, note in notes.items()),
+        *_where(folder, "comparison.csv"),
+    )
+
+
+def show_sweep(rows: Sequence[Row], varied: Sequence[str], folder: Path) -> None:
+    keys = ["run", *varied, "objective", "gap_percent"]
+    cells = [
+        [
+            f"{x:.6g}" if isinstance(x := row[key], float) else str("–" if x is None else x)
+            for key in keys
+        ]
+        for row in rows
+    ]
+    show(table(keys, cells), *_where(folder, "sweep.csv"))
+
+
+def _worst(problem: Problem) -> str:
+    return f"worst {100 * problem.objective.alpha:g}%"
+
+
+def _standing_title(row: Row) -> str:
+    return "gap" if row["method"] == "exact" else f"against the {row['reference_kind']}"
+
+
+def _standing(row: Row) -> str:
+    """The exact gap, or else the paired difference from the reference's policy."""
+    if row["method"] == "exact":
+        return "–" if row["gap_percent"] is None else f"{row['gap_percent']:.3f}%"
+    error = row["advantage_standard_error"]
+    digits = 2 if abs(row["reference_objective"]) < 1e5 else 0
+    return f"{row['advantage']:+,.{digits}f}" + (f" ± {error:,.{digits}f}" if error else "")
+
+
+def _where(folder: Path, main: str | None = None) -> list[str]:
+    lines = [f"Saved in   {folder / (main or '')}"]
+    if (folder / "report.html").exists():
+        lines.append(f"Report     {folder / 'report.html'}")
+    if any(folder.rglob("events.out.tfevents.*")):
+        lines.append(f"Curves     tensorboard --logdir {shlex.quote(str(folder))}")
+    return lines
