@@ -32,7 +32,8 @@ def check_keys(values: Any, known: Collection[str], name: str) -> None:
         raise InputError(f"{name} is {values!r}; give a section with: {', '.join(known)}.")
     for key in values:
         if key not in known:
-            close = difflib.get_close_matches(str(key), known, 1)
+            inside = [x for x in known if isinstance(values.get(x), Mapping) and key in values[x]]
+            close = [f"{x}.{key}" for x in inside] or difflib.get_close_matches(str(key), known, 1)
             options = f"The settings here are: {', '.join(known) or 'none'}."
             hint = f"Did you mean {_join(name, close[0])}?" if close else options
             raise InputError(f"{_join(name, key)} is not a setting. {hint}")

@@ -5,6 +5,7 @@ from decumulate.markets.bootstrap import BootstrapMarket
 from decumulate.markets.history import HistoryMarket
 from decumulate.markets.kou import KouAsset, KouMarket
 from decumulate.markets.paths import PathsMarket
+from decumulate.markets.signals import PredictableMarket, TrailingReturns
 
 __all__ = [
     "BootstrapMarket",
@@ -14,4 +15,6 @@ __all__ = [
     "Market",
     "Paths",
     "PathsMarket",
+    "PredictableMarket",
+    "TrailingReturns",
 ]

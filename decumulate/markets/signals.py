@@ -77,8 +77,8 @@ class PredictableMarket(_WithSignals):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_number("market.persistence", self.persistence, at_least=0, at_most=1)
-        check_number("market.effect", self.effect, at_least=-1, at_most=1)
+        check_number("market.predictor.persistence", self.persistence, at_least=0, at_most=1)
+        check_number("market.predictor.effect", self.effect, at_least=-1, at_most=1)
 
     @property
     def signal_names(self) -> tuple[str, ...]:

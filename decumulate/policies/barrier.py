@@ -1,5 +1,7 @@
 """The default policy: spend what lies above a barrier, and invest by the distance from it."""
 
+from typing import Any
+
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -59,7 +61,7 @@ class BarrierPolicy(Policy):
     def withdrawal(self, obs: Observation) -> Tensor:
         least, most = (limit / self.money for limit in self.spec.scenario.withdrawal_limits)
         available = self._wealth(obs) + at_steps(self.flows, obs.step)
-        barrier = at_steps(self._curves()[0], obs.step)
+        barrier = at_steps(_NotBelowZero.apply(self._curves()[0]), obs.step)
         for shift, signal in zip(self.signal_shift, self.signals(obs.signals), strict=True):
             barrier = barrier * (1 + 0.3 * shift * signal)
         room = available.clamp(least, most) - least
@@ -86,3 +88,16 @@ class BarrierPolicy(Policy):
 
     def _curves(self) -> Tensor:
         return self.costs + self.curves @ self.basis
+
+
+class _NotBelowZero(torch.autograd.Function):
+    """A clamp that still lets the gradient raise a barrier, which below zero touches no path."""
+
+    @staticmethod
+    def forward(context: Any, barrier: Tensor) -> Tensor:
+        context.save_for_backward(barrier)
+        return barrier.clamp(min=1e-6)
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> Tensor:
+        return gradient * ((context.saved_tensors[0] > 0) | (gradient < 0))

@@ -73,7 +73,7 @@ def simulate(
     """Run every policy on the same test paths, a piece at a time."""
     check_integer("paths", n_paths, 2, MAX_KEPT // len(policies))
     weights = torch.from_numpy(problem.scenario.withdrawal_weights)
-    # One block, filled as we go: small long-lived arrays between the pieces would fragment the heap.
+    # One block, filled as we go: small lasting arrays between the pieces would fragment the heap.
     kept = np.empty((len(policies), 2, n_paths), np.float32)
     count = 0
     for paths in problem.test_paths(n_paths, seed):

@@ -88,14 +88,9 @@ def score(
         paths, seed: For Monte Carlo.
     """
     problem = problem or Problem()
-    if method not in METHODS:
-        raise InputError(f"method is {method!r}; give one of: {', '.join(METHODS)}.")
-    policy = _checked(agent, problem)
-    obstacle = why_not_exact(policy, problem)
-    if obstacle and method == "exact":
-        raise InputError(f"There is no exact score, since {obstacle}. Use method=monte_carlo.")
+    policy = check_scorable(agent, problem, method)
     reference = reference or solve(problem)
-    if obstacle or method == "monte_carlo":
+    if method == "monte_carlo" or why_not_exact(policy, problem):
         ours, theirs = simulate([policy, reference.policy], problem, paths, seed)
         return _simulated(ours, theirs, reference)
     best = exact_outcome(reference.policy, problem)
@@ -124,7 +119,7 @@ def compare(
     name = "optimum" if has_optimum(problem) else "baseline"
     if name in agents:
         raise InputError(f"The name {name!r} is the reference's; give that agent another.")
-    policies = [_checked(agent, problem) for agent in agents.values()]
+    policies = [check_scorable(agent, problem) for agent in agents.values()]
     reference = reference or solve(problem)
     runs = simulate([*policies, reference.policy], problem, paths, seed)
     scores = [_simulated(run, runs[-1], reference) for run in runs]
@@ -132,10 +127,15 @@ def compare(
     return dict(ranked)
 
 
-def _checked(agent: Any, problem: Problem) -> Policy:
+def check_scorable(agent: Any, problem: Problem, method: str = "auto") -> Policy:
+    """The agent as a policy, refused unless it can be scored on this problem by this method."""
+    if method not in METHODS:
+        raise InputError(f"method is {method!r}; give one of: {', '.join(METHODS)}.")
     policy = as_policy(agent, PolicySpec.of(problem))
     check_fits(policy, problem)
     check_outputs(policy)
+    if method == "exact" and (obstacle := why_not_exact(policy, problem)):
+        raise InputError(f"There is no exact score, since {obstacle}. Use method=monte_carlo.")
     return policy
 
 

@@ -40,7 +40,7 @@ class Solution:
 
 def solve(problem: Problem, log_step: float = LOG_STEP) -> Solution:
     """Solve the Hamilton-Jacobi-Bellman problem on a grid of log wealth with this spacing."""
-    check_number("reference.log_step", log_step, at_least=0.0002, at_most=0.02)
+    check_log_step(log_step)
     lattice = cache(partial(Lattice, problem))
 
     @cache
@@ -71,6 +71,10 @@ def solve(problem: Problem, log_step: float = LOG_STEP) -> Solution:
     # ripple, by up to a tenth of its second-order part.
     error = max(remainder, abs(objective - stage.value[0]) / 10)
     return Solution(policy, w_star, float(objective), float(error))
+
+
+def check_log_step(log_step: float) -> None:
+    check_number("reference.log_step", log_step, at_least=0.0002, at_most=0.02)
 
 
 def _peaks(value: Callable[[float], float], unit: float) -> list[tuple[float, float]]:

@@ -19,8 +19,8 @@ def is_built_in(target: object) -> bool:
 def make_policy(
     config: Mapping[str, Any], spec: PolicySpec, folders: Sequence[str | Path] = ()
 ) -> Policy:
-    """Build `config["_target_"](spec, **rest)`. An outside class is looked for in `folders` first."""
-    arguments = dict(config)
+    """Build `config["_target_"](spec, **rest)`. Outside classes are sought in `folders` first."""
+    arguments = dict(config) if isinstance(config, Mapping) else {}
     target = arguments.pop("_target_", None)
     if not isinstance(target, str) or "." not in target:
         raise InputError(

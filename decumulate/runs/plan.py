@@ -1,20 +1,22 @@
 """A policy in money and NumPy, and its files."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from decumulate.envs import Objective, Scenario
+from decumulate.envs import Objective, Problem, Scenario
 from decumulate.errors import InputError
 from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.checking import evaluating, why_not_tabular
 from decumulate.policies.table import wealth_nodes
 from decumulate.runs import controls
-from decumulate.runs.importing import is_built_in, make_policy
+from decumulate.runs.importing import is_built_in, make_policy, source_folder
 from decumulate.runs.record import Record, read_record, write_record
 from decumulate.runs.tensors import read_tensors, write_tensors
 
@@ -25,11 +27,29 @@ CONTROL_NODES = 4096
 class Plan:
     """What to withdraw and hold, with the scenario's limits applied.
 
-    `wealth` and `step` broadcast. `signals`, shape (..., n_signals), is for policies that read them.
+    `wealth` and `step` broadcast. `signals`, shape (..., n_signals), is for a policy with any.
     """
 
     policy: Policy
     record: Record
+
+    @classmethod
+    def of(
+        cls, policy: Policy, problem: Problem, config: Mapping[str, Any], w_star: float | None
+    ) -> "Plan":
+        """`config` is the `_target_` and arguments that `policy` was made from."""
+        market = problem.market
+        record = Record(
+            policy.spec.scenario,
+            problem.objective,
+            market.asset_names,
+            market.bond_index,
+            market.signal_names if policy.spec.n_signals else (),
+            dict(config),
+            source_folder(policy),
+            w_star,
+        )
+        return cls(policy, record)
 
     @property
     def scenario(self) -> Scenario:
@@ -132,15 +152,19 @@ def load(run_dir: str | os.PathLike[str], trust: bool = False) -> Plan:
         policy = make_policy(
             record.policy, spec, [Path.cwd(), *filter(None, [record.policy_folder])]
         )
+    load_weights(policy, folder)
+    return Plan(policy.eval(), record)
+
+
+def load_weights(policy: Policy, folder: Path) -> None:
     weights = read_tensors(folder / "policy.safetensors")
     try:
         policy.load_state_dict({name: torch.from_numpy(a) for name, a in weights.items()})
     except RuntimeError as error:
         raise InputError(
-            f"{folder / 'policy.safetensors'} does not fit {target}. Use the class as it was "
-            "at training, or copy the whole folder again."
+            f"{folder / 'policy.safetensors'} does not fit {type(policy).__name__}. Use the class "
+            "as it was at training, or copy the whole folder again."
         ) from error
-    return Plan(policy.eval(), record)
 
 
 def _shape(wealth: ArrayLike, step: ArrayLike) -> tuple[int, ...]:

@@ -1,10 +1,8 @@
 """Gradient ascent through whole trajectories, with W* learned beside the policy."""
 
 import math
-import os
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from decumulate.cores import available_cores, torch_threads
 from decumulate.envs import Problem
 from decumulate.envs.shortfall import sample_shortfall
 from decumulate.errors import InputError, check_integer, warn
@@ -77,49 +76,29 @@ def train(
         checkpoint: A file saved at each validation. If it exists, the run goes on from it.
     """
     problem, settings = problem or Problem(), settings or TrainerSettings()
-    check_integer("seed", seed, 0, 2**63 - 1)
-    threads = available_cores() if threads is None else threads
-    check_integer("threads", threads, 1, 1024)
-    # The table's network calls are too small to share out, and torch's idle threads would spin
-    # on the cores that the kernel needs.
-    with _torch_threads(1):
-        run = _Run(policy, problem, settings, seed, threads, w_star)
-    with (
-        _torch_threads(1 if run.settings.engine == "table" else threads),
-        torch.random.fork_rng([]),
-    ):
-        if checkpoint and checkpoint.exists():
-            load_checkpoint(checkpoint, run.state)
-        else:
-            run.validate()
-        while run.state.step < run.steps:
-            progress = run.advance()
-            if checkpoint and progress.validation:
-                save_checkpoint(checkpoint, run.state)
-            try:
-                if callback:
-                    callback(progress)
-            except BaseException:
-                if checkpoint:
-                    save_checkpoint(checkpoint, run.state)
-                raise
-        return run.finish()
+    training = Training(policy, problem, settings, seed=seed, threads=threads, w_star=w_star)
+    if checkpoint:
+        training.restore(checkpoint)
+    return training.run(callback, checkpoint)
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+class Training:
+    """One run of `train`. Making it checks everything, and changes no file."""
 
-
-class _Run:
+    @torch_threads(1)
     def __init__(
         self,
         policy: Policy,
         problem: Problem,
         settings: TrainerSettings,
-        seed: int,
-        threads: int,
-        w_star: float | None,
+        *,
+        seed: int = 0,
+        threads: int | None = None,
+        w_star: float | None = None,
     ) -> None:
+        self.threads = threads = available_cores() if threads is None else threads
+        check_integer("seed", seed, 0, 2**63 - 1)
+        check_integer("threads", threads, 1, 1024)
         self.policy, self.problem, self.seed, self.warm = policy, problem, seed, w_star is not None
         self.settings = settings = _settled(policy, problem, settings, seed, self.warm)
         assert settings.steps
@@ -153,6 +132,35 @@ class _Run:
     @property
     def w_star(self) -> float:
         return self.state.threshold.item() * self.unit
+
+    def restore(self, checkpoint: Path) -> int:
+        """Go on from a checkpoint, if the file exists. Returns the number of steps done."""
+        if checkpoint.exists():
+            load_checkpoint(checkpoint, self.state)
+        return self.state.step
+
+    def run(self, callback: Callable[[Progress], None] | None, checkpoint: Path | None) -> Trained:
+        # The table's network calls are too small to share out, and torch's idle threads would
+        # spin on the cores that the kernel needs.
+        threads = 1 if self.settings.engine == "table" else self.threads
+        with torch_threads(threads), torch.random.fork_rng([]):
+            if not self.state.step:
+                self.validate()
+                # Outputs that were saturated at the last κ would have no gradient at this one.
+                for parameter in self.parameters if self.warm else ():
+                    parameter.data *= self.settings.warm_shrink
+            while self.state.step < self.steps:
+                progress = self.advance()
+                if checkpoint and progress.validation:
+                    save_checkpoint(checkpoint, self.state)
+                try:
+                    if callback:
+                        callback(progress)
+                except BaseException:
+                    if checkpoint:
+                        save_checkpoint(checkpoint, self.state)
+                    raise
+            return self.finish()
 
     def advance(self) -> Progress:
         state, settings = self.state, self.settings
@@ -251,13 +259,3 @@ def _settled(
                 f"trainer.{name} is too large for so many dates and assets; give at most {most:,}."
             )
     return settings
-
-
-@contextmanager
-def _torch_threads(threads: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(threads)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

@@ -1,0 +1,71 @@
+"""`decumulate COMMAND [overrides]`: hands over to Hydra, and turns failures into one message."""
+
+import difflib
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import NoReturn
+
+from decumulate.commands import usage
+from decumulate.commands.stopping import Stopped, stop_now
+from decumulate.errors import InputError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    arguments = sys.argv[1:] if arguments is None else list(arguments)
+    previous = signal.signal(signal.SIGTERM, stop_now)
+    # TensorBoard's writer meets a full disk in its own thread, then raises it again in ours.
+    hook, threading.excepthook = threading.excepthook, _unless_os_error
+    try:
+        _dispatch(arguments)
+    except InputError as error:
+        _fail(f"Error: {error}", 2)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except OSError as error:
+        where = f" ({error.filename})" if error.filename else ""
+        advice = "Check the path, its permissions and the disk's free space, and run again"
+        _fail(f"Error: {error.strerror or error}{where}. {advice}; resume=true keeps progress.", 1)
+    except MemoryError:
+        _fail("Error: out of memory. Lower trainer.batch_size, paths or the number of dates.", 1)
+    except Stopped as stop:
+        _fail(str(stop), 128 + stop.number)
+    except KeyboardInterrupt:
+        _fail("Stopped.", 130)
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+        threading.excepthook = hook
+
+
+def _dispatch(arguments: list[str]) -> None:
+    command, *rest = arguments or ["--help"]
+    if command in ("-h", "--help", "help"):
+        print(usage.overview())
+    elif command == "--version":
+        print(f"decumulate {version('decumulate')}")
+    elif command not in usage.COMMANDS:
+        close = difflib.get_close_matches(command, usage.COMMANDS, 1)
+        hint = (
+            f"Did you mean {close[0]}?" if close else f"Give one of: {', '.join(usage.COMMANDS)}."
+        )
+        raise InputError(f"{command!r} is not a command. {hint}")
+    elif {"-h", "--help"} & set(rest):
+        print(usage.of_command(command))
+    else:
+        from decumulate.commands.launching import launch
+
+        launch(command, rest)
+
+
+def _unless_os_error(failure: threading.ExceptHookArgs) -> None:
+    if not issubclass(failure.exc_type, OSError):
+        threading.__excepthook__(failure)
+
+
+def _fail(message: str, code: int) -> NoReturn:
+    print(message, file=sys.stderr)
+    sys.exit(code)

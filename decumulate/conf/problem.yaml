@@ -1,0 +1,10 @@
+defaults:
+  - data: arch
+  - market: kou
+  - scenario: paper
+  - objective: default
+  - reference: default
+  - _self_
+
+paths: 500000     # for Monte Carlo, where no exact score exists
+report: true      # write report.html and, for a run, plan.csv and paths.csv

@@ -1,0 +1,20 @@
+# Adam through whole trajectories. W* and its learning rate are in thousandths of initial wealth.
+engine: auto            # table, autograd, or auto for the table wherever it is right
+steps: null             # null suits the engine
+batch_size: null        # paths a step; null suits the engine
+learning_rate: 0.02
+w_star_learning_rate: 5.0
+initial_w_star: null    # null is the untrained policy's alpha-quantile of final wealth
+milestones: null        # shares of the run at which both rates fall by `decay`; null is a cosine
+decay: 0.2
+beta1: 0.9
+beta2: 0.99
+weight_decay: 0.0       # on the policy, never on W*
+training_paths: null    # a fixed training set; null draws new paths throughout
+validation_paths: 131072  # on which the best model is judged, without a fixed training set
+evaluations: 20         # how often it is judged, and a checkpoint saved
+smoothing: 0.1          # the first width of the shortfall's rounded kink, as a share of wealth
+kappa_warmup: 0.2       # the share of a cold run over which kappa rises from 1
+start_spread: 0.5       # half the paths start within exp(± this) times the initial wealth
+warm_shrink: 0.5        # a warm start multiplies the weights by this, to free saturated outputs
+nodes: 256              # the table engine's wealth nodes

@@ -1,0 +1,112 @@
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import decumulate
+
+SOURCE = """
+import torch
+from torch import nn
+from decumulate.policies import Policy
+
+class Mine(Policy):
+    def __init__(self, spec, width=4, dropout=0.0):
+        super().__init__(spec)
+        self.net = nn.Sequential(nn.Linear(2, width), nn.Dropout(dropout), nn.Linear(width, 3))
+    def outputs(self, obs):
+        return self.net(torch.stack([obs.wealth.tanh(), obs.time], -1))
+    def withdrawal(self, obs):
+        return self.outputs(obs)[..., 0].sigmoid()
+    def allocation(self, obs):
+        return self.outputs(obs)[..., 1:].softmax(-1)
+
+class WrongShape(Mine):
+    def withdrawal(self, obs):
+        return self.outputs(obs)[..., :1].sigmoid()
+
+class NotANumber(Mine):
+    def withdrawal(self, obs):
+        return obs.wealth.log().sigmoid()
+
+class NotAPortfolio(Mine):
+    def allocation(self, obs):
+        return self.outputs(obs)[..., 1:].sigmoid()
+
+class Normalised(Mine):
+    def outputs(self, obs):
+        outputs = super().outputs(obs)
+        return outputs - outputs.mean(0)
+
+class Remembering(Mine):
+    def withdrawal(self, obs):
+        self.calls = getattr(self, "calls", 0) + 1
+        return (self.outputs(obs)[..., 0] + self.calls % 3).sigmoid()
+"""
+
+
+@pytest.fixture(autouse=True)
+def own_module(cli):
+    Path("policies.py").write_text(SOURCE)
+    yield
+    sys.modules.pop("policies", None)
+
+
+def custom(name):
+    return "policy=custom", f"policy._target_=policies.{name}"
+
+
+def test_a_class_in_the_current_folder_gets_the_fast_engine_and_the_exact_score(cli):
+    result = cli.train("run", *custom("Mine"), "policy.width=7")
+    assert (result["engine"], result["method"]) == ("table", "exact")
+    assert decumulate.load("run", trust=True).policy.net[0].out_features == 7
+
+
+def test_a_config_file_of_ones_own(cli):
+    Path("conf/policy").mkdir(parents=True)
+    Path("conf/policy/mine.yaml").write_text("_target_: policies.Mine\nwidth: 5")
+    cli.train("run", "--config-dir", "conf", "policy=mine")
+    assert decumulate.load("run", trust=True).policy.net[0].out_features == 5
+
+
+def test_an_outside_class_is_imported_only_with_trust(cli):
+    cli.train("run", *custom("Mine"))
+    del sys.modules["policies"]
+    with pytest.raises(decumulate.InputError, match="trust=True"):
+        decumulate.load("run")
+    assert "trust=true" in cli.refusal("score", "run=run")
+    assert "trust=true" in cli.refusal("train", "out=run", "resume=true")
+    assert "Withdraw" in cli("advise", "run=run", "wealth=100").out
+    assert "policies" not in sys.modules
+
+
+def test_no_code_is_run_from_a_shared_folder(cli, monkeypatch):
+    cli.train("run", *custom("Mine"))
+    shutil.move("policies.py", "run")
+    del sys.modules["policies"]
+    with pytest.raises(decumulate.InputError, match="No module named 'policies'"):
+        decumulate.load("run", trust=True)
+
+
+@pytest.mark.parametrize(
+    ("name", "said"),
+    [("WrongShape", "shape"), ("NotANumber", "NaN"), ("NotAPortfolio", "add up to one")],
+)
+def test_wrong_outputs_are_named_at_once(cli, name, said):
+    assert said in cli.refusal("train", *cli.small_training, *custom(name), "out=run")
+    assert not Path("run").exists()
+
+
+@pytest.mark.parametrize(
+    ("overrides", "reason"),
+    [
+        ((*custom("Mine"), "policy.dropout=0.5"), "Dropout"),
+        (custom("Normalised"), "other paths"),
+        (custom("Remembering"), "memory"),
+    ],
+)
+def test_what_a_table_would_get_wrong_goes_to_autograd_or_is_refused(cli, overrides, reason):
+    assert reason in cli.refusal("train", *cli.small_training, *overrides, "trainer.engine=table")
+    assert reason in cli("train", *cli.small_training, *overrides, "out=run").err
+    assert cli.result("run")["engine"] == "autograd"

@@ -1,0 +1,94 @@
+from pathlib import Path
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("overrides", "named"),
+    [
+        ("scenario.min_withdrawal=70", "scenario.min_withdrawal"),
+        ("objective.alpha=1", "objective.alpha"),
+        ("objective.kappa=nan", "objective.kappa"),
+        ("objective.kappa=-1", "objective.kappa"),
+        ("objective.kappa=high", "objective.kappa"),
+        ("objective.kappa=1,2", "--multirun"),
+        ("market.assets.stocks.eta_up=1", "market.assets.stocks.eta_up"),
+        ("market.assets.stocks.sigmaa=1", "Did you mean market.assets.stocks.sigma?"),
+        ("market.assets.gold.mu=0.01", "market.assets.gold.sigma is missing"),
+        ("market.correlation=[[1,2],[2,1]]", "market.correlation"),
+        ("market.block_months=3", "market.block_months"),
+        ("scenario.yeers=3", "Did you mean scenario.years?"),
+        ("+scenario.yeers=3", "Did you mean scenario.years?"),
+        ("kappa=3", "Did you mean objective.kappa?"),
+        ("sede=3", "Did you mean seed?"),
+        ("scenario.years=1000000", "scenario.years"),
+        ("scenario.years=2.5", "scenario.years"),
+        ("scenario.years.x=2", "scenario.years"),
+        ("scenario.cash_flows=[{amount:1,first_year:9}]", "scenario.cash_flows[0].first_year"),
+        ("scenario.cash_flows=[{amount:1", "scenario.cash_flows"),
+        ("scenario.mortality.tontine=true", "scenario.mortality.age"),
+        ("scenario=none.yaml", "none.yaml"),
+        ("scenario=pensoner", "pensioner"),
+        ("trainer.batch_size=1e12", "trainer.batch_size"),
+        ("trainer.engine=fast", "trainer.engine"),
+        ("policy.width=0", "policy.width"),
+        ("policy.widht=3", "Did you mean policy.width?"),
+        ("policy=four_percent", "nothing to train"),
+        ("policy=custom", "policy._target_"),
+        ("policy=custom policy._target_=os.system", "not a subclass"),
+        ("reference.log_step=1", "reference.log_step"),
+        ("reference=fourier2d market=bootstrap ~reference.log_step", "fourier2d"),
+        ("data=us_1926", "market=bootstrap"),
+        ("market=history scenario.years=90", "scenario.years"),
+        ("market=bootstrap data=file data.path=none.csv", "none.csv"),
+        ("device=abacus", "device=abacus"),
+        ("threads=0", "threads"),
+        ("seed=-1", "seed"),
+        ("paths=1e12", "paths"),
+        ("resume=true overwrite=true", "contradict"),
+        ("seed", "key=value"),
+        ("--seed=3", "key=value"),
+        ("seed=${nothing}", "nothing"),
+    ],
+)
+def test_bad_settings_are_refused_by_name_before_any_file_is_made(cli, overrides, named):
+    assert named in cli.refusal("train", *cli.small_training, "out=run", *overrides.split())
+    assert not list(Path().iterdir())
+
+
+def test_an_unknown_command_gets_a_suggestion(cli):
+    assert "Did you mean train?" in cli.refusal("trian")
+
+
+@pytest.mark.parametrize("content", [b"years: [1", b"- 1", b"", b"\xff\x00\x01", b"yeers: 3"])
+def test_a_bad_scenario_file_is_named(cli, content):
+    Path("mine.yaml").write_bytes(content)
+    message = cli.refusal("train", "scenario=mine.yaml")
+    assert "mine.yaml" in message or "scenario.yeers" in message
+
+
+def test_an_option_that_hydra_would_ignore_is_refused(cli):
+    Path("conf/policy").mkdir(parents=True)
+    Path("conf/policy/mlp.yaml").write_text("width: 3")
+    assert "Rename" in cli.refusal("train", "--config-dir", "conf", "policy=mlp")
+
+
+def test_a_slip_of_units_draws_one_warning(cli):
+    done = cli("solve", *cli.small_problem, "scenario.initial_wealth=1000000")
+    assert done.err.count("same unit") == 1
+
+
+def test_results_are_replaced_only_when_asked_and_the_settings_are_good(cli):
+    first = cli.train("run")
+    Path("run/notes.txt").write_text("mine")
+    assert "overwrite=true" in cli.refusal("train", *cli.small_training, "out=run", "seed=1")
+    cli.refusal("train", *cli.small_training, "out=run", "overwrite=true", "policy.width=0")
+    cli.refusal("score", "run=run", "out=run", "overwrite=true")
+    assert cli.result("run") == first
+    assert cli.train("run", "overwrite=true", "seed=1") != first
+    assert Path("run/notes.txt").read_text() == "mine"
+
+
+def test_a_folder_that_cannot_be_written_is_named(cli):
+    Path("file").touch()
+    assert "Cannot write to file/run" in cli.refusal("data", "out=file/run")
