@@ -13,7 +13,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     in forked children. A kernel calls only kernels of its own file, since the cache misses edits
     to any other.
     """
-    compile_with = {"nogil": True, "error_model": "numpy"}
+    compile_with: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.jit(cache=True, **compile_with)(function)
     except RuntimeError:

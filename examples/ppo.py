@@ -1,6 +1,6 @@
 """Train Stable-Baselines3's PPO on Decumulation-v0, and measure how far it is from optimal.
 
-pip install "decumulate[sb3]"
+pip install ".[sb3]"
 python examples/ppo.py [TIMESTEPS]
 """
 

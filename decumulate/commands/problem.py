@@ -160,7 +160,7 @@ def _solver(section: Any, problem: Problem) -> Callable[[Problem], Solution]:
         check_log_step(log_step)
         return partial(solve, log_step=log_step)
     if method == "fourier2d":
-        from decumulate.reference_hjb.fourier2d import check_supported, solve_fourier2d
+        from decumulate.reference_hjb.fourier2d.solver import check_supported, solve_fourier2d
 
         check_keys(section, ("method", "nodes"), "reference")
         nodes = coerce(section.get("nodes"), int, "reference.nodes")

@@ -1,5 +1,6 @@
 """Parts that the built-in networks share."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import torch
@@ -9,8 +10,12 @@ from decumulate.errors import InputError, check_integer
 from decumulate.markets import Paths
 from decumulate.policies.base import PolicySpec
 
-ACTIVATIONS = {"sigmoid": torch.sigmoid, "tanh": torch.tanh, "silu": nn.functional.silu}
-ACTIVATIONS["relu"] = torch.relu
+ACTIVATIONS: dict[str, Callable[[Tensor], Tensor]] = {
+    "silu": nn.functional.silu,
+    "tanh": torch.tanh,
+    "sigmoid": torch.sigmoid,
+    "relu": torch.relu,
+}
 
 
 class Network(nn.Module):

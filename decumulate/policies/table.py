@@ -45,14 +45,20 @@ class TablePolicy(Policy):
 
     def withdrawal(self, obs: Observation) -> Tensor:
         available = obs.wealth + self.flows[obs.step].to(obs.wealth.dtype)
-        return self._look_up(self.shares[..., None], available, obs.step)[..., 0]
+        left, part = self._locate(available)
+        return torch.lerp(self.shares[obs.step, left], self.shares[obs.step, left + 1], part)
 
     def allocation(self, obs: Observation) -> Tensor:
-        return self._look_up(self.weights, obs.wealth, obs.step.clamp(max=len(self.weights) - 1))
+        left, part = self._locate(obs.wealth)
+        step = obs.step.clamp(max=len(self.weights) - 1)
+        # Rescaled at the nodes, so that the table stays linear between them as it is trained.
+        ends = (self.weights[step, node] for node in (left, left + 1))
+        low, high = (end / end.sum(-1, keepdim=True) for end in ends)
+        return torch.lerp(low, high, part[..., None])
 
-    def _look_up(self, table: Tensor, wealth: Tensor, step: Tensor) -> Tensor:
-        nodes = table.shape[1]
-        wealth = wealth.clamp(min=0)
+    def _locate(self, wealth: Tensor) -> tuple[Tensor, Tensor]:
+        """The node to the left, and how far towards the next one the wealth lies."""
+        nodes, wealth = self.shares.shape[1], wealth.clamp(min=0)
         position = (nodes * wealth / (wealth + self.scale)).clamp(max=nodes - 1)
         left = position.detach().long().clamp(max=nodes - 2)
-        return torch.lerp(table[step, left], table[step, left + 1], (position - left)[..., None])
+        return left, position - left

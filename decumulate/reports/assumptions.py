@@ -17,8 +17,8 @@ def assumptions(
     least, most = stated(scenario.min_withdrawal), stated(scenario.max_withdrawal)
     cap, spread = scenario.max_stock_fraction, scenario.borrow_spread
     rows = {
-        "Money": f"{stated(scenario.initial_wealth)} at the start. Every amount is real: after inflation, "
-        "in the unit that was given.",
+        "Money": f"{stated(scenario.initial_wealth)} at the start. Every amount is real: after "
+        "inflation, in the unit that was given.",
         "Horizon": f"{count(scenario.years, 'year')}, with "
         f"{count(scenario.n_periods + 1, 'withdrawal')}: one at the start of each "
         f"{period_name(scenario)}, and one at the end.",

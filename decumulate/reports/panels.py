@@ -26,7 +26,7 @@ def panel(width: float = 3.8, height: float = 3.0) -> tuple[Figure, Axes]:
     The margins are fixed, since `compact` bounds the labels and a layout engine draws twice.
     """
     figure = Figure(figsize=(width, height))
-    left, bottom, right, top = 0.68 / width, 0.46 / height, 0.2 / width, 0.42 / height
+    left, bottom, right, top = 0.76 / width, 0.46 / height, 0.2 / width, 0.42 / height
     return figure, styled(figure.add_axes((left, bottom, 1 - left - right, 1 - bottom - top)))
 
 

@@ -36,11 +36,12 @@ class Batch:
     @classmethod
     def of(cls, paths: Paths, dtype: type = np.float32) -> "Batch":
         periods, count, assets = paths.returns.shape
-        returns = np.ascontiguousarray(paths.returns.transpose(2, 0, 1), dtype).reshape(assets, -1)
-        signals = paths.signals.reshape((periods + 1) * count, paths.signals.shape[-1]).astype(
-            dtype
+        return cls(
+            np.ascontiguousarray(paths.returns.transpose(2, 0, 1), dtype).reshape(assets, -1),
+            paths.signals.reshape((periods + 1) * count, paths.signals.shape[-1]).astype(dtype),
+            count * np.arange(periods + 1),
+            np.ones(count, dtype),
         )
-        return cls(returns, signals, count * np.arange(periods + 1), np.ones(count, dtype))
 
     def paths(self, first: int, last: int) -> Paths:
         positions = self.offsets[:, None] + np.arange(first, last)

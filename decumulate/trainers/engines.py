@@ -2,7 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import torch
@@ -117,7 +117,7 @@ class TableEngine:
     def __init__(self, policy: Policy, problem: Problem, nodes: int, threads: int) -> None:
         scenario, bond = problem.scenario, problem.market.bond_index
         self.policy, self.problem, self.threads = policy, problem, threads
-        self.real = np.float64 if policy.dtype == torch.float64 else np.float32
+        self.real: Any = np.float64 if policy.dtype == torch.float64 else np.float32
         self.scale = wealth_scale(scenario)
         self.nodes = nodes
         grid = wealth_nodes(scenario, nodes)

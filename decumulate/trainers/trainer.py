@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -118,11 +119,12 @@ class Training:
         self.parameters = [p for p in policy.parameters() if p.requires_grad]
         first = self._first_w_star() if w_star is None else w_star
         threshold = nn.Parameter(torch.tensor(first / self.unit, device=policy.device))
+        groups: list[dict[str, Any]] = [
+            {"params": self.parameters, "weight_decay": settings.weight_decay},
+            {"params": [threshold]},
+        ]
         optimizer = torch.optim.Adam(
-            [
-                {"params": self.parameters, "weight_decay": settings.weight_decay},
-                {"params": [threshold]},
-            ],
+            groups,
             betas=(settings.beta1, settings.beta2),
             fused=policy.device.type in ("cpu", "cuda"),
         )

@@ -6,7 +6,9 @@ import yaml
 
 
 def test_data_writes_real_returns_with_names_as_text(cli):
-    lines = [f"2020-{month:02}-28;21,0%;{100 * 1.1**month}".replace(".", ",") for month in range(1, 13)]
+    lines = [
+        f"2020-{month:02}-28;21,0%;{100 * 1.1**month}".replace(".", ",") for month in range(1, 13)
+    ]
     Path("é (1).csv").write_text("\n".join(["Date;=1+1;Price index", *lines]), "utf-8")
     settings = ("data.path=é (1).csv", "data.assets=[=1+1]", "data.inflation=Price index")
     assert "monthly" in cli("data", "data=file", *settings, "out=read").out

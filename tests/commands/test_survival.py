@@ -43,10 +43,14 @@ def test_a_signal_saves_and_the_run_goes_on_to_the_same_end(cli, monkeypatch, nu
     assert stopped.code == 128 + number
     assert "decumulate train out=broken resume=true" in stopped.err
     assert "not finished" in cli.refusal("advise", "run=broken", "wealth=1")
-    assert "trainer.steps=20" in cli.refusal("train", "out=broken", "resume=true", "trainer.steps=9")
+    assert "trainer.steps=20" in cli.refusal(
+        "train", "out=broken", "resume=true", "trainer.steps=9"
+    )
     cli("train", "out=broken", "resume=true", "report=false")
     assert contents("broken") == contents("whole")
-    steps = [event.step for event in EventAccumulator("broken").Reload().Scalars("objective/w_star")]
+    steps = [
+        event.step for event in EventAccumulator("broken").Reload().Scalars("objective/w_star")
+    ]
     assert steps == sorted(set(steps))
     assert "Gap" in cli("train", "out=broken", "resume=true").out
 

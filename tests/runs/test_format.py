@@ -52,7 +52,9 @@ def test_a_cut_off_file_is_named(run, name):
 
 @pytest.mark.parametrize("name", ["run.json", "result.json"])
 def test_a_newer_format_asks_for_an_upgrade(run, name):
-    (run / name).write_text(json.dumps(json.loads((run / name).read_text()) | {"format_version": 99}))
+    (run / name).write_text(
+        json.dumps(json.loads((run / name).read_text()) | {"format_version": 99})
+    )
     with pytest.raises(decumulate.InputError, match=r"version 99.*Upgrade"):
         decumulate.load(run)
 

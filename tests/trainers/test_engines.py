@@ -26,7 +26,7 @@ PROBLEMS = {
             borrow_spread=0.03,
             fee=0.01,
             max_stock_fraction=0.6,
-            cash_flows=(CashFlow(20, 4), CashFlow(-70, 2, 2)),
+            cash_flows=(CashFlow(10, 4), CashFlow(-110, 2, 2)),
             mortality=Mortality(80, (0.05,) * 6, weight_withdrawals=True, tontine=True),
         ),
         Objective(kappa=2, alpha=0.2),

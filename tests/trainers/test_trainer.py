@@ -34,7 +34,8 @@ def value(policy, problem=PROBLEM):
 
 
 @pytest.mark.parametrize(
-    ("kind", "engine"), [(BarrierPolicy, "table"), (MLPPolicy, "table"), (BarrierPolicy, "autograd")]
+    ("kind", "engine"),
+    [(BarrierPolicy, "table"), (MLPPolicy, "table"), (BarrierPolicy, "autograd")],
 )
 def test_training_comes_close_to_the_optimum(kind, engine):
     best = decumulate.solve(PROBLEM, 0.004).objective
@@ -45,7 +46,10 @@ def test_a_warm_start_recovers_from_a_policy_that_spent_everything():
     reckless = trained(fresh(), Problem(SCENARIO, Objective(kappa=0.02)))
     careful = Problem(SCENARIO, Objective(kappa=5))
     best = decumulate.solve(careful, 0.004).objective
-    assert best - value(trained(reckless.policy, careful, reckless.w_star).policy, careful) < 0.01 * best
+    assert (
+        best - value(trained(reckless.policy, careful, reckless.w_star).policy, careful)
+        < 0.01 * best
+    )
 
 
 def test_a_run_never_ends_worse_than_it_began():

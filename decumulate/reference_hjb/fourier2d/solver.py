@@ -21,12 +21,7 @@ _Sweeps = Callable[[float], Sweep]
 _value = attrgetter("value")
 
 
-def solve_fourier2d(problem: Problem, nodes: int = 512) -> Solution:
-    """Solve the Hamilton-Jacobi-Bellman problem on `nodes` × `nodes` amounts of stock and bond.
-
-    The objective is that grid's own value, not extrapolated. Its error is estimated from the grid
-    with half the nodes, taking convergence to be of second order.
-    """
+def check_supported(problem: Problem, nodes: int) -> KouMarket:
     market = problem.market
     if not isinstance(market, KouMarket) or len(market.assets) != 2:
         raise InputError(
@@ -37,6 +32,16 @@ def solve_fourier2d(problem: Problem, nodes: int = 512) -> Solution:
     check_integer("reference.nodes", nodes, 2 * COARSEST, MAX_NODES)
     if nodes & (nodes - 1):
         raise InputError(f"reference.nodes is {nodes}; give a power of two, such as 512 or 1024.")
+    return market
+
+
+def solve_fourier2d(problem: Problem, nodes: int = 512) -> Solution:
+    """Solve the Hamilton-Jacobi-Bellman problem on `nodes` × `nodes` amounts of stock and bond.
+
+    The objective is that grid's own value, not extrapolated. Its error is estimated from the grid
+    with half the nodes, taking convergence to be of second order.
+    """
+    market = check_supported(problem, nodes)
     # The finest first, so that one too large for memory is refused before any work.
     grids = [Grid(problem, market, int(nodes))]
     while grids[-1].nodes > COARSEST:

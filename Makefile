@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: install train test test-slow lint paper bench leaderboard
+
+install: .venv/has-dev
+
+train: .venv/has-package
+	$(BIN)/decumulate train $(ARGS)
+
+test: .venv/has-dev
+	$(BIN)/pytest --numprocesses auto $(ARGS)
+
+test-slow: .venv/has-slow
+	$(BIN)/pytest --numprocesses auto -m slow $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+paper: .venv/has-package
+	$(BIN)/python -m benchmarks.paper $(ARGS)
+
+bench: .venv/has-peers
+	$(INSTALL) --no-deps pfhedge
+	set -e; for name in step sampling scaling environment bootstrap commands solvers; do \
+		echo; $(BIN)/python -m benchmarks.$$name; done
+
+leaderboard: .venv/has-dev
+	$(BIN)/python -m benchmarks.leaderboard $(ARGS)
+
+.venv/has-package: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable .
+	touch $@
+
+.venv/has-%: .venv/has-package
+	$(INSTALL) --editable '.[$*]'
+	touch $@
