@@ -15,7 +15,7 @@ BLOCK = 256
 @kernel
 def trajectories(
     shares: np.ndarray,  # (dates, nodes)
-    weights: np.ndarray,  # (periods, assets but the bond, nodes)
+    weights: np.ndarray,  # (periods, assets but the bond, their own nodes)
     returns: np.ndarray,  # (assets, pool); path i reads period t at offsets[t] + i
     offsets: np.ndarray,
     assets: np.ndarray,  # the rows of `returns` that `weights` are for, then the bond's
@@ -35,7 +35,7 @@ def trajectories(
     dates, n_stocks = len(shares), weights.shape[1]
     real = shares.dtype
     zero, one = real.type(0), real.type(1)
-    nodes = real.type(shares.shape[1])
+    q_nodes, p_nodes = real.type(shares.shape[1]), real.type(weights.shape[2])
     # The tape: where each path read the tables, and the derivatives of its step.
     cell = np.empty((dates, 2, BLOCK), np.uint32)
     tape = np.empty((dates, 6, BLOCK), real)
@@ -54,7 +54,7 @@ def trajectories(
             q_by_wealth, next_by_left, next_by_gross = tape[t, 3], tape[t, 4], tape[t, 5]
             for i in range(n):
                 wealth[i] += flow
-            _locate(wealth, n, nodes, q_cell, q_part, stretch)
+            _locate(wealth, n, q_nodes, q_cell, q_part, stretch)
             _read(shares[t], q_cell, n, low, high)
             for i in range(n):
                 x = wealth[i]
@@ -69,7 +69,7 @@ def trajectories(
                 wealth[i] = x - q
             if t == dates - 1:
                 break
-            _locate(wealth, n, nodes, p_cell, p_part, stretch)
+            _locate(wealth, n, p_nodes, p_cell, p_part, stretch)
             at = offsets[t] + begin
             bond = returns[assets[n_stocks], at : at + n]
             for i in range(n):

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from decumulate.errors import InputError
 from decumulate.policies import Policy
 from decumulate.runs.tensors import read_tensors, write_tensors
+from decumulate.trainers.adam import Adam
 from decumulate.trainers.running_best import RunningBest
 
 
@@ -16,7 +17,7 @@ from decumulate.trainers.running_best import RunningBest
 class State:
     policy: Policy
     threshold: nn.Parameter
-    optimizer: torch.optim.Optimizer
+    optimizers: tuple[Adam, Adam]  # the policy's, and the threshold's
     best: RunningBest
     step: int = 0
     skipped: int = 0
@@ -24,7 +25,8 @@ class State:
 
 def save_checkpoint(path: Path, state: State) -> None:
     parts = {"policy": state.policy.state_dict(), "best": state.best.weights}
-    parts |= {f"adam{i}": moments for i, moments in state.optimizer.state_dict()["state"].items()}
+    for index, adam in enumerate(state.optimizers):
+        parts[f"adam{index}"] = {"mean": adam.mean, "square": adam.square}
     tensors = {f"{part}/{k}": v for part, values in parts.items() for k, v in values.items()}
     numbers = [state.step, state.skipped, state.best.value, state.best.w_star]
     tensors["run/numbers"] = torch.tensor(numbers, dtype=torch.float64)
@@ -41,10 +43,11 @@ def load_checkpoint(path: Path, state: State) -> None:
         step, skipped, state.best.value, state.best.w_star = parts["run"]["numbers"].tolist()
         state.policy.load_state_dict(parts["policy"])
         state.threshold.data.copy_(parts["run"]["threshold"])
+        for index, adam in enumerate(state.optimizers):
+            adam.mean.copy_(parts[f"adam{index}"]["mean"])
+            adam.square.copy_(parts[f"adam{index}"]["square"])
     except (KeyError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} is not a checkpoint of this policy. Delete it to train from the start."
         ) from error
     state.step, state.skipped, state.best.weights = int(step), int(skipped), parts["best"]
-    moments = {int(part[4:]): values for part, values in parts.items() if part.startswith("adam")}
-    state.optimizer.load_state_dict(state.optimizer.state_dict() | {"state": moments})

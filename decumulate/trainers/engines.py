@@ -119,14 +119,15 @@ class TableEngine:
         self.policy, self.problem, self.threads = policy, problem, threads
         self.real: Any = np.float64 if policy.dtype == torch.float64 else np.float32
         self.scale = wealth_scale(scenario)
-        self.nodes = nodes
-        grid = wealth_nodes(scenario, nodes)
-        steps = torch.arange(scenario.n_periods + 1).repeat_interleave(nodes)
-        opening = grid - torch.from_numpy(scenario.flows)[:, None]
-        self.before = policy.observe(opening.ravel(), steps)
-        self.after = policy.observe(grid.repeat(scenario.n_periods), steps[:-nodes])
-        self.stocks = [asset for asset in range(policy.spec.n_assets) if asset != bond]
-        self.assets = np.array([*self.stocks, bond])
+        # The best withdrawal all but jumps with wealth; the best mix is smooth, and needs half.
+        self.nodes, self.mix_nodes = nodes, nodes // 2
+        steps = torch.arange(scenario.n_periods + 1)
+        opening = wealth_nodes(scenario, nodes) - torch.from_numpy(scenario.flows)[:, None]
+        left = wealth_nodes(scenario, self.mix_nodes).repeat(scenario.n_periods)
+        self.before = policy.observe(opening.ravel(), steps.repeat_interleave(nodes))
+        self.after = policy.observe(left, steps[:-1].repeat_interleave(self.mix_nodes))
+        stocks = [asset for asset in range(policy.spec.n_assets) if asset != bond]
+        self.stocks, self.assets = torch.tensor(stocks), np.array([*stocks, bond])
         self.schedule = np.array(
             [scenario.flows / self.scale, [*scenario.growth, 1], scenario.withdrawal_weights],
             self.real,
@@ -153,9 +154,21 @@ class TableEngine:
 
     def _tables(self) -> tuple[Tensor, Tensor]:
         shares = self.policy.withdrawal(_copy(self.before)).clamp(0, 1)
-        weights = self.problem.dynamics.limit_weights(self.policy.allocation(_copy(self.after)))
-        stocks = weights.t()[self.stocks].view(len(self.stocks), -1, self.nodes).transpose(0, 1)
-        return shares.reshape(-1, self.nodes), stocks
+        weights = self.policy.allocation(_copy(self.after))
+        if not self._within_limits(weights.detach().numpy().T):
+            weights = self.problem.dynamics.limit_weights(weights)
+        stocks = weights.t().index_select(0, self.stocks).view(len(self.stocks), -1, self.mix_nodes)
+        return shares.reshape(-1, self.nodes), stocks.transpose(0, 1)
+
+    def _within_limits(self, weights: np.ndarray) -> bool:
+        """Nearly always so, and then a tenth of the step is saved by not applying them."""
+        least_bond = 1 - self.problem.scenario.max_stock_fraction
+        rounding = 4 * np.finfo(weights.dtype).eps
+        return bool(
+            weights.min() >= 0
+            and np.abs(sum(weights) - 1).max() <= rounding
+            and weights[self.assets[-1]].min() >= least_bond - rounding
+        )
 
     def _run(
         self, tables: tuple[Tensor, Tensor], batch: Batch, target: Target | None
@@ -167,7 +180,7 @@ class TableEngine:
         totals, final = np.empty((2, count), self.real)
         chunks = min(-(-count // CHUNK), MAX_CHUNKS)
         sums = [
-            np.zeros((chunks, *table.shape[:-1], 2 * self.nodes), self.real)
+            np.zeros((chunks, *table.shape[:-1], 2 * table.shape[-1]), self.real)
             for table in (shares, weights)
         ]
         terms = self._terms(target or Target(self.problem.objective, 0.0))

@@ -7,7 +7,7 @@ from decumulate.errors import InputError, check_integer, check_number
 
 ENGINES = ("auto", "table", "autograd")
 # (steps, batch_size). A path costs the autograd engine about a hundred times as much.
-DEFAULT_SIZES = {"table": (4000, 16384), "autograd": (800, 2048)}
+DEFAULT_SIZES = {"table": (3000, 16384), "autograd": (800, 2048)}
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -18,6 +17,7 @@ from decumulate.errors import InputError, check_integer, warn
 from decumulate.policies import Policy
 from decumulate.policies.checking import check_fits, check_outputs
 from decumulate.policies.table import wealth_scale
+from decumulate.trainers.adam import Adam
 from decumulate.trainers.batches import Batches
 from decumulate.trainers.checkpoint import State, load_checkpoint, save_checkpoint
 from decumulate.trainers.engines import (
@@ -118,17 +118,11 @@ class Training:
         self.unit = self.scale / 1000
         self.parameters = [p for p in policy.parameters() if p.requires_grad]
         first = self._first_w_star() if w_star is None else w_star
-        threshold = nn.Parameter(torch.tensor(first / self.unit, device=policy.device))
-        groups: list[dict[str, Any]] = [
-            {"params": self.parameters, "weight_decay": settings.weight_decay},
-            {"params": [threshold]},
-        ]
-        optimizer = torch.optim.Adam(
-            groups,
-            betas=(settings.beta1, settings.beta2),
-            fused=policy.device.type in ("cpu", "cuda"),
-        )
-        self.state = State(policy, threshold, optimizer, RunningBest(problem.objective))
+        threshold = nn.Parameter(torch.tensor(first / self.unit))
+        betas = settings.beta1, settings.beta2
+        optimizers = Adam(self.parameters, *betas, settings.weight_decay), Adam([threshold], *betas)
+        self.state = State(policy, threshold, optimizers, RunningBest(problem.objective))
+        policy.zero_grad()
         policy.train()
 
     @property
@@ -171,27 +165,24 @@ class Training:
         target, batch = self._target(progress), self.batches.at(state.step)
         if settings.engine == "autograd":
             torch.manual_seed((self.seed * 1_000_003 + state.step) % 2**63)
-        state.optimizer.zero_grad()
         endings = self.engine.backward(batch, target, -1 / self.unit)
         # A policy that is best for one W* is best from any first wealth, so every path teaches
         # it. W* itself belongs to the true first wealth.
         slope = target.w_star_gradient(endings.final_wealth[: self.batches.from_start])
-        state.threshold.grad = torch.full_like(state.threshold, -slope)
-        gradients = [p.grad.ravel() for p in self.parameters if p.grad is not None]
-        norm = float(torch.cat(gradients).norm()) if gradients else 0.0
-        factor = settings.rate_factor(progress)
-        rates = (settings.learning_rate * factor, settings.w_star_learning_rate * factor)
-        for group, rate in zip(state.optimizer.param_groups, rates, strict=True):
-            group["lr"] = rate
+        for_policy, for_w_star = state.optimizers
+        gradient = for_policy.take_gradient()
+        norm, factor = float(torch.linalg.vector_norm(gradient)), settings.rate_factor(progress)
+        rate, count = settings.learning_rate * factor, state.step + 1 - state.skipped
         if math.isfinite(norm + slope):
-            state.optimizer.step()
+            for_policy.step(gradient, rate, count)
+            for_w_star.step(torch.tensor([-slope]), settings.w_star_learning_rate * factor, count)
         else:
             state.skipped += 1
         state.step += 1
         speed = len(batch.start) / (time.perf_counter() - began)
         due = state.step * settings.evaluations % self.steps < settings.evaluations
         validation = self.validate() if due else None
-        return Progress(state.step, self.steps, self.w_star, rates[0], norm, speed, validation)
+        return Progress(state.step, self.steps, self.w_star, rate, norm, speed, validation)
 
     def validate(self) -> Validation:
         return self.state.best.offer(self.policy, self.w_star, self._on_held_out())

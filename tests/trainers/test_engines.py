@@ -13,7 +13,7 @@ from decumulate.policies import BarrierPolicy, MLPPolicy, PaperPolicy, PolicySpe
 from decumulate.trainers.batches import Batch
 from decumulate.trainers.engines import AutogradEngine, TableEngine, Target
 
-NODES = 24
+NODES = 48
 POOR = {"initial_wealth": 260, "years": 6}  # about half of the paths fall into debt
 STOCK, BOND = KouMarket().assets.values()
 PROBLEMS = {
@@ -37,7 +37,7 @@ PROBLEMS = {
 
 def set_up(problem):
     torch.manual_seed(0)
-    policy = TablePolicy(PolicySpec.of(problem), NODES).double()
+    policy = TablePolicy(PolicySpec.of(problem), NODES // 2).double()
     with torch.no_grad():
         policy.shares.uniform_(0.1, 0.9)
         # The cap bends a table between its nodes, so the engines are equal only under it.

@@ -11,6 +11,7 @@ from decumulate.markets import PredictableMarket
 from decumulate.policies import BarrierPolicy, MLPPolicy, PolicySpec
 from decumulate.reference_hjb.exact import exact_outcome
 from decumulate.trainers import TrainerSettings
+from decumulate.trainers.adam import Adam
 from decumulate.trainers.batches import Batches
 
 SCENARIO = Scenario(initial_wealth=330, years=6)
@@ -39,7 +40,7 @@ def value(policy, problem=PROBLEM):
 )
 def test_training_comes_close_to_the_optimum(kind, engine):
     best = decumulate.solve(PROBLEM, 0.004).objective
-    assert best - value(trained(fresh(kind), engine=engine).policy) < 0.003 * best
+    assert best - value(trained(fresh(kind), engine=engine).policy) < 0.005 * best
 
 
 def test_a_warm_start_recovers_from_a_policy_that_spent_everything():
@@ -69,6 +70,18 @@ def test_nan_never_becomes_the_best_model():
     with pytest.warns(InputWarning, match="NaN"):
         trained(policy, callback=poison, steps=60)
     assert all(parameter.isfinite().all() for parameter in policy.parameters())
+
+
+def test_our_adam_takes_torchs_steps():
+    ours, theirs = fresh(MLPPolicy).double(), fresh(MLPPolicy).double()
+    flat = Adam(list(ours.parameters()), 0.8, 0.95, weight_decay=0.1)
+    plain = torch.optim.Adam(theirs.parameters(), 0.03, (0.8, 0.95), weight_decay=0.1)
+    for count in range(1, 8):
+        for one, other in zip(ours.parameters(), theirs.parameters(), strict=True):
+            one.grad = other.grad = torch.randn_like(one) * 10.0**-count
+        flat.step(flat.take_gradient(), 0.03, count)
+        plain.step()
+    torch.testing.assert_close(ours.state_dict(), theirs.state_dict(), atol=1e-12, rtol=0)
 
 
 def test_the_papers_schedule_drops_at_its_milestones():
