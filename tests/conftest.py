@@ -60,6 +60,7 @@ class Cli:
         assert done.code != 0
         assert "Traceback" not in done.err
         assert done.err.count("Error: ") == 1, done.err
+        assert "-m" in arguments or "Error executing job" not in done.err
         return done.err
 
     def train(self, out, *more):

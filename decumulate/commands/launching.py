@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
@@ -24,24 +24,41 @@ def launch(command: str, arguments: list[str]) -> None:
         from decumulate.commands.sweeps import sweeping
 
         with sweeping(command, prepared) as more:
-            _run_hydra(command, prepared.for_hydra + more)
-    else:
-        _run_hydra(command, prepared.for_hydra)
+            _run_hydra(command, prepared.for_hydra + more, lambda config: _execute(command, config))
+        return
+    failures: list[Exception] = []
+
+    def once(config: DictConfig) -> None:
+        try:
+            _execute(command, config)
+        except Exception as error:  # Hydra would print a line of its own before our message
+            failures.append(error)
+
+    _run_hydra(command, prepared.for_hydra, once)
+    if failures:
+        with _in_plain_words():
+            raise failures[0]
 
 
-def _run_hydra(command: str, line: list[str]) -> None:
-    def task(config: DictConfig) -> Any:
-        """What a launcher sends to its workers. A sweeper maximises what this returns."""
-        with running(Job.from_hydra(config)) as job:
-            return import_module(f"decumulate.commands.{command}").run(job)
+def _execute(command: str, config: DictConfig) -> Any:
+    """What a launcher sends to its workers. A sweeper maximises what this returns."""
+    with running(Job.from_hydra(config)) as job:
+        return import_module(f"decumulate.commands.{command}").run(job)
 
+
+def _run_hydra(command: str, line: list[str], task: Callable[[DictConfig], Any]) -> None:
     # Hydra's parser wants the overrides in one unbroken stretch.
     overrides = [item for item in line if "=" in item or item[:1] == "~"]
     overrides = [item for item in overrides if not item.startswith("-")]
     flags = [item for item in line if item not in overrides]
+    with _in_plain_words(), _command_line([f"decumulate {command}", *overrides, *flags]):
+        hydra.main("pkg://decumulate.conf", command, version_base="1.3")(task)()
+
+
+@contextmanager
+def _in_plain_words() -> Iterator[None]:
     try:
-        with _command_line([f"decumulate {command}", *overrides, *flags]):
-            hydra.main("pkg://decumulate.conf", command, version_base="1.3")(task)()
+        yield
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
         raise InputError(_explained(error)) from error
 

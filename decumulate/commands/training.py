@@ -109,7 +109,7 @@ def train_into(
 
             def watch(progress: Progress) -> None:
                 check_for_stop()
-                advance(progress.step, dashboard.log(progress, policy))
+                advance(progress.step, progress.steps, dashboard.log(progress, policy))
 
             trained = training.run(watch, checkpoint)
         plan = Plan.of(policy.cpu(), problem, options.policy, trained.w_star)

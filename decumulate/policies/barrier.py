@@ -23,6 +23,7 @@ class BarrierPolicy(Policy):
 
     costs: Tensor
     widths: Tensor
+    discounts: Tensor
     flows: Tensor
     basis: Tensor
 
@@ -38,6 +39,9 @@ class BarrierPolicy(Policy):
         smooth = torch.stack([time, 1 - time, 4 * time * (1 - time)])
         self.register_buffer("basis", 0.3 * torch.cat([smooth, 0.3 * torch.eye(dates)]), False)
         self.curves = nn.Parameter(torch.zeros(2, len(self.basis)))
+        # And a term for saving up to a final wealth, however far that is from the first.
+        self.legacies = nn.Parameter(torch.zeros(2, 1))
+        self.register_buffer("discounts", torch.ones(dates))
         self.signal_shift = nn.Parameter(torch.zeros(spec.n_signals))
         self.register_buffer("flows", torch.tensor(scenario.flows / self.money).float(), False)
         self.register_buffer("costs", torch.zeros(2, dates))
@@ -53,10 +57,12 @@ class BarrierPolicy(Policy):
         for step in reversed(range(scenario.n_periods)):
             due = costs[:, step + 1] + spending - scenario.flows[step + 1]
             costs[:, step] = due / (bond.mean() * scenario.growth[step])
+        discounts = np.r_[1, 1 / (bond.mean() * scenario.growth[::-1])].cumprod()[::-1]
+        self.discounts.copy_(torch.from_numpy(0.5 * discounts / discounts.max()))
         costs = costs.clip(0, self.money) / self.money
         years_left = scenario.dt * np.arange(scenario.n_periods, -1, -1).clip(1)
         self.costs.copy_(torch.from_numpy(costs))
-        self.widths.copy_(torch.from_numpy(0.05 * np.sqrt(years_left) * (costs[1] + 0.25)))
+        self.widths.copy_(torch.from_numpy(0.05 * np.sqrt(years_left)))
 
     def withdrawal(self, obs: Observation) -> Tensor:
         least, most = (limit / self.money for limit in self.spec.scenario.withdrawal_limits)
@@ -71,7 +77,7 @@ class BarrierPolicy(Policy):
 
     def allocation(self, obs: Observation) -> Tensor:
         wealth, (barrier, floor) = self._wealth(obs).clamp(min=0), self._curves()
-        width = at_steps(self.widths, obs.step)
+        width = at_steps(self.widths * (floor.detach().maximum(self.costs[1]) + 0.25), obs.step)
         above_barrier = (wealth - at_steps(barrier.detach(), obs.step)) / width
         above_floor = (wealth - at_steps(floor, obs.step)) / width
         features = [
@@ -87,7 +93,7 @@ class BarrierPolicy(Policy):
         return obs.wealth * (self.spec.scenario.initial_wealth / self.money)
 
     def _curves(self) -> Tensor:
-        return self.costs + self.curves @ self.basis
+        return self.costs + self.curves @ self.basis + self.legacies * self.discounts
 
 
 class _NotBelowZero(torch.autograd.Function):

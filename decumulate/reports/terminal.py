@@ -43,8 +43,8 @@ def show(*parts: RenderableType) -> None:
 
 
 @contextmanager
-def progress_bar(label: str, done: int, total: int) -> Iterator[Callable[[int, str], None]]:
-    """Yield a function that takes the steps done and a few words of status."""
+def progress_bar(label: str, done: int, total: int) -> Iterator[Callable[[int, int, str], None]]:
+    """Yield a function that takes the steps done, their total and a few words of status."""
     columns = (
         progress.TextColumn(label),
         progress.BarColumn(24),
@@ -54,7 +54,7 @@ def progress_bar(label: str, done: int, total: int) -> Iterator[Callable[[int, s
     )
     with progress.Progress(*columns, console=Console(stderr=True), refresh_per_second=2) as bar:
         task = bar.add_task("", total=total, completed=done)
-        yield lambda step, status: bar.update(task, completed=step, description=status)
+        yield lambda at, of, status: bar.update(task, completed=at, total=of, description=status)
 
 
 def show_run(result: Row, problem: Problem, folder: Path, note: str | None = None) -> None:

@@ -1,6 +1,6 @@
 """All that a run needs to go on exactly as if it had never stopped."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import torch
@@ -21,6 +21,7 @@ class State:
     best: RunningBest
     step: int = 0
     skipped: int = 0
+    rivals: list[float] = field(default_factory=list)
 
 
 def save_checkpoint(path: Path, state: State) -> None:
@@ -28,7 +29,7 @@ def save_checkpoint(path: Path, state: State) -> None:
     for index, adam in enumerate(state.optimizers):
         parts[f"adam{index}"] = {"mean": adam.mean, "square": adam.square}
     tensors = {f"{part}/{k}": v for part, values in parts.items() for k, v in values.items()}
-    numbers = [state.step, state.skipped, state.best.value, state.best.w_star]
+    numbers = [state.step, state.skipped, state.best.value, state.best.w_star, *state.rivals]
     tensors["run/numbers"] = torch.tensor(numbers, dtype=torch.float64)
     tensors["run/threshold"] = state.threshold
     write_tensors(path, {name: value.detach().cpu().numpy() for name, value in tensors.items()})
@@ -40,7 +41,8 @@ def load_checkpoint(path: Path, state: State) -> None:
         part, _, key = name.partition("/")
         parts.setdefault(part, {})[key] = torch.from_numpy(array)
     try:
-        step, skipped, state.best.value, state.best.w_star = parts["run"]["numbers"].tolist()
+        numbers = parts["run"]["numbers"].tolist()
+        step, skipped, state.best.value, state.best.w_star, *state.rivals = numbers
         state.policy.load_state_dict(parts["policy"])
         state.threshold.data.copy_(parts["run"]["threshold"])
         for index, adam in enumerate(state.optimizers):

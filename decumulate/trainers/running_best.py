@@ -36,8 +36,8 @@ class RunningBest:
 
     def settle(
         self, policy: Policy, w_star: float, evaluate: Callable[[], Endings], *, strict: bool
-    ) -> float:
-        """Leave in `policy` the last model or, if that is worse, the best; return its W*.
+    ) -> None:
+        """Take `policy`, the last model, as the best unless it is worse.
 
         Unless `strict`, worse means by over two paired standard errors. Late models differ by
         less than held-out paths can tell, and choosing among them by noise loses accuracy.
@@ -51,10 +51,8 @@ class RunningBest:
         policy.load_state_dict(self.weights)
         lead = self._rewards(evaluate()) - last
         margin = 0 if strict else 2 * lead.std() / math.sqrt(len(lead))
-        if not lead.mean() <= margin:  # NaN too
-            return self.w_star
-        policy.load_state_dict(last_weights)
-        return w_star
+        if lead.mean() <= margin:  # never true of NaN
+            self.value, self.w_star, self.weights = float(last.mean()), w_star, last_weights
 
     def _rewards(self, endings: Endings) -> np.ndarray:
         """Each path's reward at W* = the α-quantile, where their mean is the true objective."""

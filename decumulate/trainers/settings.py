@@ -36,6 +36,7 @@ class TrainerSettings:
     kappa_warmup: float = 0.2
     start_spread: float = 0.5
     warm_shrink: float = 0.5
+    trial_share: float = 0.15
     nodes: int = 256
 
     def __post_init__(self) -> None:
@@ -66,6 +67,7 @@ class TrainerSettings:
         check_number("trainer.smoothing", self.smoothing, at_least=0, at_most=1)
         check_number("trainer.kappa_warmup", self.kappa_warmup, at_least=0, at_most=0.9)
         check_number("trainer.warm_shrink", self.warm_shrink, above=0, at_most=1)
+        check_number("trainer.trial_share", self.trial_share, at_least=0, at_most=1)
         check_number("trainer.start_spread", self.start_spread, at_least=0, at_most=3)
 
     def on_engine(self, engine: str) -> "TrainerSettings":

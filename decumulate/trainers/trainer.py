@@ -28,16 +28,24 @@ from decumulate.trainers.engines import (
     Target,
     choose_engine,
 )
+from decumulate.trainers.rivals import SHORTEST_TRIAL, rival_thresholds
 from decumulate.trainers.running_best import RunningBest, Validation
 from decumulate.trainers.settings import TrainerSettings
 
 # Returns held at once, in float32: 2 GB.
 MAX_RETURNS = 5 * 10**8
+# The share of its first width that the shortfall's rounded kink has at the end.
+LAST_SMOOTHING = 0.02
+# A trial starts from a trained policy, at this share of the learning rates.
+TRIAL_RATE = 0.3
 
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback is told after each step. `validation` is set on steps that ran one."""
+    """What a callback is told after each step.
+
+    `validation` is set on steps that ran one. `steps` grows if trials of other W* are added.
+    """
 
     step: int
     steps: int
@@ -104,7 +112,8 @@ class Training:
         self.settings = settings = _settled(policy, problem, settings, seed, self.warm)
         assert settings.steps
         assert settings.batch_size
-        self.steps = settings.steps
+        self.main_steps = settings.steps
+        self.trial_steps = round(settings.trial_share * settings.steps)
         self.batches = Batches(
             problem, settings.batch_size, settings.training_paths, settings.start_spread, seed
         )
@@ -128,6 +137,10 @@ class Training:
     @property
     def w_star(self) -> float:
         return self.state.threshold.item() * self.unit
+
+    @property
+    def steps(self) -> int:
+        return self.main_steps + len(self.state.rivals) * self.trial_steps
 
     def restore(self, checkpoint: Path) -> int:
         """Go on from a checkpoint, if the file exists. Returns the number of steps done."""
@@ -161,8 +174,7 @@ class Training:
     def advance(self) -> Progress:
         state, settings = self.state, self.settings
         began = time.perf_counter()
-        progress = state.step / self.steps
-        target, batch = self._target(progress), self.batches.at(state.step)
+        (target, factor, w_star_factor), batch = self._aim(), self.batches.at(state.step)
         if settings.engine == "autograd":
             torch.manual_seed((self.seed * 1_000_003 + state.step) % 2**63)
         endings = self.engine.backward(batch, target, -1 / self.unit)
@@ -171,17 +183,24 @@ class Training:
         slope = target.w_star_gradient(endings.final_wealth[: self.batches.from_start])
         for_policy, for_w_star = state.optimizers
         gradient = for_policy.take_gradient()
-        norm, factor = float(torch.linalg.vector_norm(gradient)), settings.rate_factor(progress)
+        norm = float(torch.linalg.vector_norm(gradient))
         rate, count = settings.learning_rate * factor, state.step + 1 - state.skipped
         if math.isfinite(norm + slope):
             for_policy.step(gradient, rate, count)
-            for_w_star.step(torch.tensor([-slope]), settings.w_star_learning_rate * factor, count)
+            w_star_rate = settings.w_star_learning_rate * w_star_factor
+            for_w_star.step(torch.tensor([-slope]), w_star_rate, count)
         else:
             state.skipped += 1
         state.step += 1
         speed = len(batch.start) / (time.perf_counter() - began)
-        due = state.step * settings.evaluations % self.steps < settings.evaluations
-        validation = self.validate() if due else None
+        validation, past = None, state.step - self.main_steps
+        if past <= 0 and state.step * settings.evaluations % self.main_steps < settings.evaluations:
+            validation = self.validate()
+        if past == 0:
+            self._end_main_run()
+        elif past > 0 and past % self.trial_steps == 0:
+            validation = self.validate()
+            self._start_trial(past // self.trial_steps)
         return Progress(state.step, self.steps, self.w_star, rate, norm, speed, validation)
 
     def validate(self) -> Validation:
@@ -193,11 +212,22 @@ class Training:
                 f"{self.state.skipped} of {self.steps} steps had NaN or infinite gradients and "
                 "were skipped. Lower trainer.learning_rate, or check the policy at zero wealth."
             )
-        on_training_set = self.settings.training_paths is not None
-        w_star = self.state.best.settle(
-            self.policy, self.w_star, self._on_held_out, strict=on_training_set
-        )
-        return Trained(self.policy.eval(), w_star, self.settings)
+        return Trained(self.policy.eval(), self.state.best.w_star, self.settings)
+
+    def _end_main_run(self) -> None:
+        best, on_training_set = self.state.best, self.settings.training_paths is not None
+        best.settle(self.policy, self.w_star, self._on_held_out, strict=on_training_set)
+        if self.trial_steps >= SHORTEST_TRIAL and self.problem.objective.shortfall_weight:
+            self.state.rivals = rival_thresholds(self.problem.scenario, best.w_star)
+        self._start_trial(0)
+
+    def _start_trial(self, number: int) -> None:
+        """Go back to the best model, and on to this rival W* if there is one."""
+        best, rivals = self.state.best, self.state.rivals
+        self.policy.load_state_dict(best.weights)
+        # A pile of paths at the rival must lie just outside the rounded kink.
+        w_star = rivals[number] - self._smoothing(1) / 2 if number < len(rivals) else best.w_star
+        self.state.threshold.data.fill_(w_star / self.unit)
 
     def _on_held_out(self) -> Endings:
         return self.engine.evaluate(self.held_out)
@@ -207,6 +237,17 @@ class Training:
             return self.settings.initial_w_star * self.unit
         final = self._on_held_out().final_wealth
         return sample_shortfall(final, self.problem.objective.alpha)[0]
+
+    def _aim(self) -> tuple[Target, float, float]:
+        """This step's target, and the factors on the policy's learning rate and on W*'s."""
+        step, rate_factor = self.state.step, self.settings.rate_factor
+        if step < self.main_steps:
+            progress = step / self.main_steps
+            return self._target(progress), rate_factor(progress), rate_factor(progress)
+        progress = (step - self.main_steps) % self.trial_steps / self.trial_steps
+        factor = TRIAL_RATE * rate_factor(progress)
+        # W* waits for the policy to adapt, or it would slide back to where it was.
+        return self._target(1), factor, factor * (progress > 0.4)
 
     def _target(self, progress: float) -> Target:
         """Ease in, by the two measures that keep any architecture out of the known traps.
@@ -219,7 +260,10 @@ class Training:
         if not self.warm and 1 < objective.kappa < math.inf and progress < settings.kappa_warmup:
             ramp = max(2 * progress / settings.kappa_warmup - 1, 0)
             objective = replace(objective, kappa=objective.kappa**ramp)
-        return Target(objective, self.w_star, settings.smoothing * self.scale * 0.02**progress)
+        return Target(objective, self.w_star, self._smoothing(progress))
+
+    def _smoothing(self, progress: float) -> float:
+        return self.settings.smoothing * self.scale * LAST_SMOOTHING**progress
 
 
 def _settled(

@@ -53,6 +53,40 @@ def test_a_warm_start_recovers_from_a_policy_that_spent_everything():
     )
 
 
+def test_trials_free_a_w_star_that_is_stuck_at_zero():
+    problem = Problem(Scenario(initial_wealth=200, years=3))
+    best = decumulate.solve(problem, 0.004)
+    assert best.w_star > 20
+    stuck = {"steps": 600, "initial_w_star": -1, "smoothing": 0.01}
+    without, with_trials = (
+        trained(BarrierPolicy(PolicySpec.of(problem)), problem, trial_share=share, **stuck)
+        for share in (0, 0.5)
+    )
+    assert abs(without.w_star) < 5
+    assert with_trials.w_star == pytest.approx(best.w_star, abs=5)
+    assert value(with_trials.policy, problem) > value(without.policy, problem)
+
+
+def test_a_run_stopped_during_a_trial_goes_on_to_the_same_end(tmp_path):
+    problem = Problem(Scenario(initial_wealth=150, years=3))
+    settings = TrainerSettings(100, 256, validation_paths=2000, trial_share=0.5)
+
+    def run(checkpoint, stop_at=None):
+        def watch(progress):
+            if progress.step == stop_at:
+                raise KeyboardInterrupt
+
+        torch.manual_seed(0)
+        policy = BarrierPolicy(PolicySpec.of(problem))
+        done = decumulate.train(policy, problem, settings, callback=watch, checkpoint=checkpoint)
+        return done.w_star, policy.state_dict()
+
+    for step in 100, 120, 150, 170:
+        with pytest.raises(KeyboardInterrupt):
+            run(tmp_path / "saved", step)
+    torch.testing.assert_close(run(tmp_path / "saved"), run(None), atol=0, rtol=0)
+
+
 def test_a_run_never_ends_worse_than_it_began():
     good = trained(fresh())
     before = value(good.policy)
