@@ -54,16 +54,15 @@ def test_a_warm_start_recovers_from_a_policy_that_spent_everything():
 
 
 def test_trials_free_a_w_star_that_is_stuck_at_zero():
-    problem = Problem(Scenario(initial_wealth=200, years=3))
+    problem = Problem(Scenario(initial_wealth=170, years=3), Objective(kappa=0.1))
     best = decumulate.solve(problem, 0.004)
-    assert best.w_star > 20
-    stuck = {"steps": 600, "initial_w_star": -1, "smoothing": 0.01}
+    stuck = {"steps": 200, "initial_w_star": -1, "w_star_learning_rate": 0}
     without, with_trials = (
         trained(BarrierPolicy(PolicySpec.of(problem)), problem, trial_share=share, **stuck)
         for share in (0, 0.5)
     )
     assert abs(without.w_star) < 5
-    assert with_trials.w_star == pytest.approx(best.w_star, abs=5)
+    assert with_trials.w_star == pytest.approx(best.w_star, abs=1)
     assert value(with_trials.policy, problem) > value(without.policy, problem)
 
 
