@@ -112,7 +112,8 @@ def _option(group: str, name: str, config_dir: str | None) -> str:
     own = sorted(path.stem for path in Path(config_dir, group).glob("*.yaml")) if config_dir else []
     built_in = options_of(group)
     stem = name.removesuffix(".yaml")
-    if name.endswith((".yaml", ".yml")) and (Path(name).exists() or stem not in own + built_in):
+    is_file = name.lower().endswith((".yaml", ".yml"))
+    if is_file and (Path(name).exists() or stem not in own + built_in):
         return _register(group, Path(name).expanduser())
     if stem in own and stem in built_in:
         raise InputError(
@@ -148,8 +149,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
         content = yaml.safe_load(path.read_bytes())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"{path} is not text in UTF-8. Save it again in that encoding.") from error
     except (yaml.YAMLError, ValueError) as error:
-        raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from error
+        cause = " ".join(str(error).replace('in "<byte string>",', "at").split())
+        raise InputError(f"{path} is not valid YAML: {cause}") from error
     if not isinstance(content, dict):
         raise InputError(f"{path} holds no settings. Write one `key: value` on each line.")
     return content

@@ -92,3 +92,11 @@ def test_results_are_replaced_only_when_asked_and_the_settings_are_good(cli):
 def test_a_folder_that_cannot_be_written_is_named(cli):
     Path("file").touch()
     assert "Cannot write to file/run" in cli.refusal("data", "out=file/run")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"), [("# épargne".encode("cp1252"), "UTF-8"), (b"fee: 1\n x: 2", "at line 2")]
+)
+def test_an_unreadable_scenario_file_is_explained(cli, content, cause):
+    Path("MINE.YAML").write_bytes(content)
+    assert cause in cli.refusal("solve", "scenario=MINE.YAML")
