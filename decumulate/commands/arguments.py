@@ -4,13 +4,13 @@ import argparse
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
-import yaml
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.types import Quote, QuotedString
 
 from decumulate.commands.usage import CONF, options_of
+from decumulate.commands.yaml_files import read_yaml
 from decumulate.errors import InputError
 
 GROUPS = {path.parent.name for path in CONF.glob("*/*.yaml")}
@@ -19,6 +19,7 @@ _PATHS = {"out", "run", "runs", "frontier", "data.path", "data.folder", "market.
 _PATHS |= {"scenario.mortality.table", "hydra.sweep.dir", "hydra.run.dir"}
 _NAMES = {"data.assets", "data.signals", "data.inflation", "data.sheet"}
 _NAMES |= {"market.debt_asset", "market.asset_names"}
+_THOUSANDS = re.compile(r"-?\d{1,3}(,\d{3})+(\.\d*)?")
 _ITEM = re.compile(r"""\s*("[^"]*"|'[^']*'|(?:\([^()]*\)|[^,])+)\s*(?:,|$)""")
 
 
@@ -95,6 +96,8 @@ def _protected(key: str, value: str, sweeping: bool) -> str:
         return text if already or position or text == "null" else quoted(text)
 
     if key not in _PATHS | _NAMES:
+        if not sweeping and _THOUSANDS.fullmatch(value):
+            raise InputError(f"{key} has a comma in its number. Write {value.replace(',', '')}.")
         return value
     if not value:
         raise InputError(f"{key} is empty. Give it a value, or leave it out.")
@@ -120,6 +123,8 @@ def _option(group: str, name: str, config_dir: str | None) -> str:
             f"{Path(config_dir or '', group, stem)}.yaml has the name of a built-in option, so "
             "Hydra would ignore it. Rename the file."
         )
+    if stem not in [*own, *built_in, "null"] and Path(f"{name}.yaml").is_file():
+        raise InputError(f"{group}={name} is not an option. Did you mean {group}={name}.yaml?")
     if stem not in [*own, *built_in, "null"] and "/" not in name and "(" not in name:
         raise InputError(
             f"{group}={name} is not an option. Give one of: {', '.join(built_in + own)}; or "
@@ -135,6 +140,9 @@ def _register(group: str, path: Path) -> str:
     # These groups' files may say only what differs; a market, data or policy is given whole.
     base = {"scenario": "paper", "objective": "default", "trainer": "default"}.get(group)
     if base and isinstance(content, dict):
+        for key, default in read_yaml(CONF / group / f"{base}.yaml").items():
+            if isinstance(default, list) and isinstance(content.get(key), dict):
+                raise InputError(f"In {path}, {key} must be a list: start each entry with '- '.")
         content = {"defaults": [base, "_self_"]} | content
     store, name = ConfigStore.instance(), re.sub(r"\W", "_", path.stem, flags=re.A) + "_yaml"
     while f"{name}.yaml" in store.repo.get(group, ()):
@@ -142,18 +150,3 @@ def _register(group: str, path: Path) -> str:
     package = "_global_" if group in ("experiment", "sweep") else None
     store.store(name, content, group=group, package=package)
     return name
-
-
-def read_yaml(path: Path) -> dict[str, Any]:
-    try:
-        content = yaml.safe_load(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    except yaml.reader.ReaderError as error:
-        raise InputError(f"{path} is not text in UTF-8. Save it again in that encoding.") from error
-    except (yaml.YAMLError, ValueError) as error:
-        cause = " ".join(str(error).replace('in "<byte string>",', "at").split())
-        raise InputError(f"{path} is not valid YAML: {cause}") from error
-    if not isinstance(content, dict):
-        raise InputError(f"{path} holds no settings. Write one `key: value` on each line.")
-    return content

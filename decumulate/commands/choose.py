@@ -7,8 +7,8 @@ from pathlib import Path
 
 from decumulate.building import build
 from decumulate.commands.job import Job
-from decumulate.errors import InputError, check_number
-from decumulate.reports.wording import money
+from decumulate.errors import InputError, check_number, warn
+from decumulate.reports.wording import chance, ending, money
 from decumulate.runs.record import read_record
 
 
@@ -24,6 +24,7 @@ class _Point:
     kappa: float
     spending: float
     shortfall: float
+    debt: float
 
 
 def run(job: Job) -> None:
@@ -39,12 +40,17 @@ def run(job: Job) -> None:
     record = read_record(folder / f"kappa_{points[0].kappa:g}")
 
     def in_words(point: _Point) -> str:
-        spending, shortfall = (
-            money(x, record.scenario.initial_wealth) for x in (point.spending, point.shortfall)
-        )
+        scale = record.scenario.initial_wealth
         return (
-            f"κ = {point.kappa:g} spends {spending} a year on average, and its worst "
-            f"{100 * record.objective.alpha:g}% end with {shortfall}"
+            f"κ = {point.kappa:g} spends {money(point.spending, scale)} a year on average, its "
+            f"worst {100 * record.objective.alpha:g}% end with {ending(point.shortfall, scale)}, "
+            f"and its chance of debt is {chance(point.debt)}"
+        )
+
+    if 0 < floors.get("spending", 0) < record.scenario.min_withdrawal / 10:
+        warn(
+            f"Every plan spends at least {record.scenario.min_withdrawal:,.10g}. Is "
+            f"spending={options.spending:g} in the same unit?"
         )
 
     enough = [p for p in points if all(getattr(p, key) >= x for key, x in floors.items())]
@@ -64,7 +70,7 @@ def _read(path: Path) -> list[_Point]:
         raise InputError(
             f"There is no {path}. Give the folder of a finished `decumulate frontier`."
         )
-    keys = ("kappa", "mean_withdrawal", "expected_shortfall")
+    keys = ("kappa", "mean_withdrawal", "expected_shortfall", "ruin_probability")
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             rows = list(csv.DictReader(file))

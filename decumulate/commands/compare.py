@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from decumulate.building import build
-from decumulate.commands.arguments import read_yaml
 from decumulate.commands.job import Job
 from decumulate.commands.problem import SECTIONS, ProblemOptions, make_setting
 from decumulate.commands.usage import CONF
+from decumulate.commands.yaml_files import read_yaml
 from decumulate.errors import InputError, check_integer, warn
 from decumulate.files import write_csv
 from decumulate.policies import Policy, PolicySpec
@@ -48,9 +48,8 @@ def run(job: Job) -> None:
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
         if plan.objective != problem.objective:
-            warn(
-                f"{name} was made for another objective, and is ranked here by {problem.objective}."
-            )
+            ranking = ", ".join(f"{key}={x:g}" for key, x in vars(problem.objective).items())
+            warn(f"{name} was made for another objective, and is ranked here at {ranking}.")
         taken = name in (*policies, "optimum", "baseline")
         policies[f"./{name}" if taken else name] = plan.policy
     check_integer("paths", options.paths, 2, MAX_KEPT // (len(policies) + 1))

@@ -14,7 +14,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 from threadpoolctl import threadpool_limits
 
-from decumulate.commands.arguments import read_yaml
+from decumulate.commands.yaml_files import read_yaml
 from decumulate.errors import InputWarning, check_integer
 from decumulate.files import write_atomically
 

@@ -33,9 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         _fail("Error: out of memory. Lower trainer.batch_size, paths or the number of dates.", 1)
     except Stopped as stop:
-        _fail(str(stop), 128 + stop.number)
+        _fail(stop.message or _stopped(arguments), 128 + stop.number)
     except KeyboardInterrupt:
-        _fail("Stopped.", 130)
+        _fail(_stopped(arguments), 130)
     finally:
         signal.signal(signal.SIGTERM, previous)
         threading.excepthook = hook
@@ -59,6 +59,11 @@ def _dispatch(arguments: list[str]) -> None:
         from decumulate.commands.launching import launch
 
         launch(command, rest)
+
+
+def _stopped(arguments: list[str]) -> str:
+    resumable = arguments[:1] in (["train"], ["frontier"])
+    return "Stopped." + " To go on, give the same command with out=FOLDER resume=true." * resumable
 
 
 def _unless_os_error(failure: threading.ExceptHookArgs) -> None:

@@ -8,6 +8,7 @@ from decumulate.commands.problem import ProblemOptions, Setting
 from decumulate.errors import check_integer
 from decumulate.files import write_json
 from decumulate.reference_hjb import Solution, score
+from decumulate.reports.terminal import busy
 from decumulate.runs.plan import Plan, save
 from decumulate.runs.record import FORMAT_VERSION
 
@@ -31,14 +32,15 @@ def conclude(
 ) -> dict[str, Any]:
     """Write all of a run but `result.json`, and return what belongs in that."""
     problem = setting.problem
-    scored = score(
-        plan.policy,
-        problem,
-        reference=reference,
-        method=method,
-        paths=options.paths,
-        seed=options.seed,
-    )
+    with busy("Scoring"):
+        scored = score(
+            plan.policy,
+            problem,
+            reference=reference,
+            method=method,
+            paths=options.paths,
+            seed=options.seed,
+        )
     if options.reference["method"] != "default":  # regret is the default solver's measure
         scored = replace(scored, regret=None)
     save(folder, plan)

@@ -10,12 +10,9 @@ from typing import NoReturn
 class Stopped(KeyboardInterrupt):
     """A `KeyboardInterrupt`, so that neither Hydra nor a user's `except Exception` swallows it."""
 
-    def __init__(self, number: int, message: str = "Stopped.") -> None:
+    def __init__(self, number: int, message: str = "") -> None:
         super().__init__(number, message)
         self.number, self.message = number, message
-
-    def __str__(self) -> str:
-        return self.message
 
 
 def stop_now(number: int, _frame: object) -> NoReturn:

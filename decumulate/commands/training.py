@@ -8,11 +8,11 @@ from typing import Any
 import torch
 
 from decumulate.building import build
-from decumulate.commands.arguments import read_yaml
 from decumulate.commands.job import Job, flatten
 from decumulate.commands.problem import Setting
 from decumulate.commands.results import RunOptions, conclude, mark_finished
 from decumulate.commands.stopping import stopping_between_steps
+from decumulate.commands.yaml_files import read_yaml
 from decumulate.errors import InputError
 from decumulate.policies import PolicySpec
 from decumulate.policies.checking import why_not_tabular

@@ -45,9 +45,9 @@ def check_fits(policy: Policy, problem: Problem) -> None:
             )
     if (own.n_assets, own.bond_index) != (wanted.n_assets, wanted.bond_index):
         raise InputError(
-            f"The policy is for {own.n_assets} assets with the bond at position {own.bond_index}, "
-            f"but the market has {wanted.n_assets} with the bond at {wanted.bond_index}. Use a "
-            "market with the same assets."
+            f"The policy is for {own.n_assets} assets with the bond as number "
+            f"{own.bond_index + 1}, but the market has {', '.join(problem.market.asset_names)}, "
+            f"with the bond as number {wanted.bond_index + 1}. Use a market with the same assets."
         )
     if own.n_signals not in (0, wanted.n_signals):
         raise InputError(

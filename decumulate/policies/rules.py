@@ -57,7 +57,7 @@ class Rule(Policy):
         least, most = _money(scenario.min_withdrawal), _money(scenario.max_withdrawal)
         if scenario.min_withdrawal == scenario.max_withdrawal:
             return [f"spending is {least} a year, whatever the rule asks for"]
-        return [f"spending stays from {least} to {most} a year, and is {least} in debt"]
+        return [f"spending stays from {least} to {most} a year, and is the minimum once in debt"]
 
 
 class _ConstantDraw(Rule):
@@ -75,14 +75,18 @@ class _ConstantDraw(Rule):
         low, high = self._planned.min() / scenario.dt, self._planned.max() / scenario.dt
         rounding = 1e-9 * most
         clauses = []
+        # With income, what the rule asks for differs from year to year.
+        leanest, richest = (f" in its {x} years" * bool(high > low) for x in ("leanest", "richest"))
         if low < least - rounding:
-            clauses.append(f"the minimum raises its {_money(low)} a year to {_money(least)}")
+            clauses.append(
+                f"the minimum raises its {_money(low)} a year to {_money(least)}{leanest}"
+            )
         if high > most + rounding:
-            clauses.append(f"the maximum cuts its {_money(high)} a year to {_money(most)}")
+            clauses.append(f"the maximum cuts its {_money(high)} a year to {_money(most)}{richest}")
         if min(high, most) > least + rounding:
             clauses.append(
                 f"once the money runs out it gets only the minimum, {_money(least)} a year, "
-                f"instead of {_money(min(high, most))}"
+                f"instead of {'up to ' * bool(high > low)}{_money(min(high, most))}"
             )
         return clauses
 

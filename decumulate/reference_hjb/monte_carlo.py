@@ -9,7 +9,7 @@ import torch
 from decumulate.envs import Problem
 from decumulate.envs.rollout import Trajectories, rollout
 from decumulate.envs.shortfall import sample_shortfall
-from decumulate.errors import check_integer
+from decumulate.errors import check_integer, warn
 from decumulate.markets import Paths
 from decumulate.policies import Policy
 from decumulate.policies.checking import check_finite, evaluating
@@ -18,6 +18,8 @@ from decumulate.reference_hjb.outcome import Outcome, outcome_of
 PATHS = 500_000
 # Two float32 numbers are kept for each path and policy; this many pairs take under a gigabyte.
 MAX_KEPT = 100_000_000
+# With fewer paths beyond the quantile, their spread says little of the shortfall's error.
+FEWEST_IN_TAIL = 5
 
 
 class Simulation:
@@ -42,7 +44,11 @@ class Simulation:
         quantile's own error adds nothing to first order.
         """
         count = len(self.totals)
-        if count < 2:
+        if (tail := self.problem.objective.alpha * count) < FEWEST_IN_TAIL:
+            warn(
+                f"The worst outcomes are only {math.ceil(tail)} of {count} test paths, so these "
+                "figures are rough and have no standard error. Give more paths."
+            )
             return None
         pieces = self._deviations()
         if less is not None:

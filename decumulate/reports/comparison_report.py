@@ -8,7 +8,7 @@ from decumulate.reports.assumptions import assumptions, goal
 from decumulate.reports.page import PHONE_FIGURE, write_page
 from decumulate.reports.panels import data_uri
 from decumulate.reports.tradeoff_figures import comparison_figure
-from decumulate.reports.wording import key_figures
+from decumulate.reports.wording import cautions, key_figures
 
 
 def write_comparison_report(
@@ -26,6 +26,7 @@ def write_comparison_report(
         problem,
         scores=scores,
         notes=notes,
+        cautions=cautions(ranked[0].as_dict(), problem),
         key_figures={name: key_figures(each.as_dict(), problem) for name, each in scores.items()},
         wide=data_uri(comparison_figure(problem, ranked)),
         narrow=data_uri(comparison_figure(problem, ranked, PHONE_FIGURE)),

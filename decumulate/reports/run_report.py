@@ -21,7 +21,7 @@ from decumulate.reports.page import write_page
 from decumulate.reports.panels import data_uri, panel
 from decumulate.reports.sample import Sample, write_paths
 from decumulate.reports.schedule import Schedule
-from decumulate.reports.wording import key_figures
+from decumulate.reports.wording import cautions, key_figures
 from decumulate.runs.plan import Plan
 
 
@@ -64,6 +64,7 @@ def write_run_report(
         first_withdrawal=sample.withdrawals[0].mean(),
         first_weights=sample.weights[0].mean(0),
         key_figures=key_figures(result, problem),
+        cautions=cautions(result | {"w_star": plan.w_star}, problem),
         rule=four_percent(problem),
         rule_meaning=four_percent_meaning(problem),
         drawn_paths=len(sample.paths),

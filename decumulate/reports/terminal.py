@@ -1,18 +1,19 @@
 """What the commands print: a progress bar, a closing summary and tables."""
 
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from rich import box, progress
 from rich.console import Console, RenderableType
+from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
 from decumulate.envs import Problem
-from decumulate.reports.wording import headline, money
+from decumulate.reports.wording import cautions, chance, headline, money
 
 Row = Mapping[str, Any]
 
@@ -22,12 +23,14 @@ def text(words: str, style: str = "") -> Text:
     return Text("".join(letter if letter.isprintable() else " " for letter in words), style)
 
 
-def table(headers: Sequence[str], rows: Iterable[Sequence[str]], numbers: bool = True) -> Table:
+def table(headers: Sequence[str], rows: Sequence[Sequence[str]], numbers: bool = True) -> Table:
     grid = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
     for at, header in enumerate(headers):
-        grid.add_column(
-            text(header), justify="right" if numbers and at else "left", overflow="fold"
-        )
+        side: Any = "right" if numbers and at else "left"
+        # Beside numbers, the headers give way so that each cell stays whole.
+        cells = [row[at] for row in rows if at < len(row)]
+        width = max(map(len, [*header.split(), *cells]), default=0) if numbers else None
+        grid.add_column(text(header), justify=side, overflow="fold", width=width)
     for row in rows:
         grid.add_row(*map(text, row))
     return grid
@@ -57,11 +60,16 @@ def progress_bar(label: str, done: int, total: int) -> Iterator[Callable[[int, i
         yield lambda at, of, status: bar.update(task, completed=at, total=of, description=status)
 
 
+def busy(words: str) -> Status:
+    """A spinner, on a terminal only."""
+    return Console(stderr=True).status(words, refresh_per_second=2)
+
+
 def show_run(result: Row, problem: Problem, folder: Path, note: str | None = None) -> None:
     summary = Table.grid(padding=(0, 2))
     for label, words in headline(result, problem):
         summary.add_row(text(label, "bold"), text(words))
-    show("", summary, "", *([note] if note else []), *_where(folder))
+    show("", summary, "", *cautions(result, problem), *([note] if note else []), *_where(folder))
 
 
 def show_frontier(rows: Sequence[Row], problem: Problem, folder: Path) -> None:
@@ -70,8 +78,17 @@ def show_frontier(rows: Sequence[Row], problem: Problem, folder: Path) -> None:
         return [money(row[prefix + key], problem.scenario.initial_wealth) for key in keys]
 
     kind, worst = rows[0]["reference_kind"], _worst(problem)
-    headers = ["κ", "spending", worst, f"{kind}'s spending", f"{kind}'s {worst}"]
-    cells = [[f"{x['kappa']:g}", *pair(x), *pair(x, "reference_"), _standing(x)] for x in rows]
+    headers = ["κ", "spending", worst, "debt", f"{kind}'s spending", f"{kind}'s {worst}"]
+    cells = [
+        [
+            f"{x['kappa']:g}",
+            *pair(x),
+            chance(x["ruin_probability"]),
+            *pair(x, "reference_"),
+            _standing(x),
+        ]
+        for x in rows
+    ]
     cells.append(["4% rule", *pair(rows[0], "four_percent_")])
     show(table([*headers, _standing_title(rows[0])], cells), *_where(folder, "frontier.csv"))
 
@@ -98,6 +115,7 @@ def show_comparison(
     show(
         table(headers + ["worst cohort"] * cohorts, cells),
         f"On the same {rows[0]['paths']:,} {basis}.",
+        *cautions(rows[0], problem),
         *(f"{name}: {note}" for name, note in notes.items()),
         *_where(folder, "comparison.csv"),
     )

@@ -89,10 +89,9 @@ def key_figures(result: Mapping[str, Any], problem: Problem) -> list[KeyFigure]:
 
 def against_reference(result: Mapping[str, Any], problem: Problem) -> KeyFigure:
     """The gap to the optimum; or, where no optimum is known, the advantage over the baseline."""
-    noise, meaning = 1e-9 * problem.scenario.initial_wealth, ""
+    noise = 1e-9 * problem.scenario.initial_wealth
     if result["reference_kind"] == "baseline":
         label, amount = "Advantage over the baseline", result["advantage"]
-        meaning = f" (the baseline is {baseline_meaning(problem)})"
     elif result["method"] == "monte_carlo":
         # On common paths most of the noise cancels, which it does not in `gap`.
         label, amount = "Gap to the optimum", -result["advantage"]
@@ -100,7 +99,7 @@ def against_reference(result: Mapping[str, Any], problem: Problem) -> KeyFigure:
         label, amount = "Gap to the optimum", result["gap"]
         amount *= amount > result["reference_error"]
     if abs(amount) <= noise:
-        return KeyFigure(label, "none", f"that can be measured{meaning}")
+        return KeyFigure(label, "none", "that can be measured")
 
     size, error = abs(result["reference_objective"]), result["advantage_standard_error"]
     factor, unit = (100 / size, "%") if size > noise else (1, "")
@@ -109,14 +108,37 @@ def against_reference(result: Mapping[str, Any], problem: Problem) -> KeyFigure:
     if problem.objective.withdrawal_weight:
         years = problem.scenario.withdrawal_weights.sum() * problem.scenario.dt
         detail += f", worth {significant(amount / years)} a year of spending"
-    return KeyFigure(label, significant(factor * amount) + unit, detail + meaning)
+    return KeyFigure(label, significant(factor * amount) + unit, detail)
+
+
+def _debt_note(result: Mapping[str, Any], problem: Problem) -> str | None:
+    """The shortfall counts the depth of the worst debts, not how many end in a small one."""
+    w_star, likely = result.get("w_star"), result["ruin_probability"] > 2 * problem.objective.alpha
+    if w_star is None or w_star >= 0 or not likely:
+        return None
+    return (
+        f"This plan accepts {ending(w_star, problem.scenario.initial_wealth)} at the end in order "
+        "to spend more, and so often ends in debt. For a safer one raise objective.kappa, or lower "
+        "scenario.min_withdrawal."
+    )
 
 
 def baseline_meaning(problem: Problem) -> str:
     market = problem.market
     limits = ["with only two assets"] * (len(market.asset_names) > 2)
     limits += ["if periods were independent"] * (not market.independent)
-    return f"the best plan {', '.join(limits)}"
+    return f"the best plan for this very market {', '.join(limits)}"
+
+
+def cautions(result: Mapping[str, Any], problem: Problem) -> list[str]:
+    """What the key figures need said beside them."""
+    said = [_debt_note(result, problem)]
+    if result["reference_kind"] == "baseline":
+        hindsight = " It was fitted to the same history, with hindsight." * bool(
+            result["worst_cohort"]
+        )
+        said.append(f"The baseline is {baseline_meaning(problem)}.{hindsight}")
+    return [note for note in said if note]
 
 
 def _at_the_end(amount: str) -> str:

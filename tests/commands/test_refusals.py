@@ -95,8 +95,21 @@ def test_a_folder_that_cannot_be_written_is_named(cli):
 
 
 @pytest.mark.parametrize(
-    ("content", "cause"), [("# épargne".encode("cp1252"), "UTF-8"), (b"fee: 1\n x: 2", "at line 2")]
+    ("content", "cause"),
+    [
+        ("# épargne".encode("cp1252"), "UTF-8"),
+        (b"fee: 1\n x: 2", "at line 2"),
+        (b"years: 5\nfee: 0\nyears: 6", "line 3 gives years a second time"),
+        (b"cash_flows:\n  - {amount: 22,000, first_year: 2}", "line 2 has a comma in a number"),
+        (b"cash_flows:\n  amount: 5", "must be a list"),
+    ],
 )
 def test_an_unreadable_scenario_file_is_explained(cli, content, cause):
     Path("MINE.YAML").write_bytes(content)
     assert cause in cli.refusal("solve", "scenario=MINE.YAML")
+
+
+def test_near_misses_are_given_their_right_form(cli):
+    Path("mine.yaml").write_text("years: 5")
+    assert "scenario=mine.yaml?" in cli.refusal("solve", "scenario=mine")
+    assert "Write 640000" in cli.refusal("advise", "run=any", "wealth=640,000")

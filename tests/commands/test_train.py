@@ -140,3 +140,10 @@ def test_solve_saves_the_optimum_as_a_run(cli):
     assert result["gap_percent"] == pytest.approx(0, abs=0.01)
     advice = json.loads(cli("advise", "run=best", "wealth=1000", "json=true").out)
     assert advice["withdrawal"] == 60
+
+
+def test_a_plan_that_often_ends_in_debt_says_so(cli):
+    reckless = cli("solve", *cli.small_problem, "objective.kappa=0.05", "report=true", "out=low")
+    assert "often ends in debt" in reckless.words
+    assert "often ends in debt" in Path("low/report.html").read_text()
+    assert "often ends in debt" not in cli("solve", *cli.small_problem, "objective.kappa=9").words

@@ -95,6 +95,12 @@ def test_standard_errors_match_the_scatter_over_seeds(rule, short, optimum):
     assert low < np.diff(objectives).var(ddof=1) / paired < high
 
 
+def test_too_few_paths_in_the_tail_give_a_warning_and_no_standard_error(rule, short, optimum):
+    with pytest.warns(UserWarning, match="only 1 of 20"):
+        found = score(rule, short, reference=optimum, method="monte_carlo", paths=20)
+    assert found.standard_error is found.advantage_standard_error is None
+
+
 def test_a_seed_repeats(rule, short):
     first, again, other = (simulate([rule], short, 500, seed)[0].outcome for seed in (1, 1, 2))
     assert first == again != other

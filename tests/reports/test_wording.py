@@ -6,7 +6,7 @@ import pytest
 
 from decumulate import Objective, Problem, Scenario
 from decumulate.envs import CashFlow
-from decumulate.reports.wording import compact, headline, money
+from decumulate.reports.wording import cautions, compact, headline, money
 
 EXACT = {
     "mean_withdrawal": 51.94,
@@ -78,7 +78,10 @@ def test_no_spending_is_worth_a_gap_when_spending_earns_nothing():
 def test_a_baseline_is_never_called_the_optimum(report):
     history = report("history")
     rows = dict(headline(history.score.as_dict(), history.problem))
-    assert "if periods were independent" in rows["Advantage over the baseline"]
+    (caution,) = cautions(history.score.as_dict(), history.problem)
+    assert "Advantage over the baseline" in rows
+    assert "if periods were independent" in caution
+    assert "hindsight" in caution
     assert rows["Worst cohort"].startswith("1992 start")  # it opens with the 40% fall
     assert "of 4 cohorts" in rows["Chance of debt"]
     assert not any(word in str(rows).lower() for word in ("gap", "optimum"))
