@@ -1,7 +1,4 @@
-"""Steps a second of the vector environment, against CartPole's and against SyncVectorEnv.
-
-python benchmarks/environment.py
-"""
+"""Steps a second of the vector environment, against CartPole's and against SyncVectorEnv."""
 
 import time
 from statistics import median
@@ -13,7 +10,7 @@ from gymnasium.vector import SyncVectorEnv, VectorEnv
 from decumulate.envs import DecumulationEnv, DecumulationVectorEnv, Problem
 
 NUM_ENVS = 4096
-ROUNDS = 9
+ROUNDS = 61
 PROBLEM = Problem()
 # An episode's steps, and the call that resets it and samples the next one's returns.
 CYCLE = PROBLEM.scenario.n_periods + 2
@@ -46,7 +43,7 @@ def main() -> None:
         env.reset(seed=0)
     # In turns, so that a change in the machine's load falls on all alike.
     rounds = [
-        (seconds_a_call(native, 10), seconds_a_call(cartpole, 10), seconds_sampling(10))
+        (seconds_a_call(native, 3), seconds_a_call(cartpole, 3), seconds_sampling(3))
         for _ in range(ROUNDS)
     ]
     ours, theirs, sampling = map(median, zip(*rounds, strict=True))
@@ -58,7 +55,7 @@ def main() -> None:
         ("SyncVectorEnv", loop),
     ):
         print(f"  {name:<16}{NUM_ENVS / seconds:>14,.0f}")
-    print(f"Ratio to CartPole:      {theirs / ours:.2f} (target 1)")
+    print(f"Ratio to CartPole:      {median(b / a for a, b, _ in rounds):.2f} (target 1)")
     print(f"Ratio to SyncVectorEnv: {loop / ours:.0f} (target 100)")
     print(f"Share of the time spent sampling returns: {sampling / ours:.0%}")
 

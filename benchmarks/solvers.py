@@ -1,7 +1,4 @@
-"""Error and time of the default solver and of the paper's method, and their ratio at equal error.
-
-python benchmarks/solvers.py [--quick]
-"""
+"""Error and time of the default solver and of the paper's method, and their ratio at equal error."""
 
 import argparse
 import time

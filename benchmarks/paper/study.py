@@ -60,7 +60,7 @@ class Study:
 
     def frontiers(self, name: str, caption: str, curves: Mapping[str, Points]) -> None:
         """A figure and a CSV file. A curve of one point is drawn as a mark."""
-        figure = Figure(figsize=(7, 4.4), layout="constrained")
+        figure = Figure(figsize=(7, 5), layout="constrained")
         axes = panels.styled(figure.subplots())
         for (label, points), marker in zip(curves.items(), cycle("ox+s"), strict=False):
             style = f"-{marker}" if len(points) > 1 else "D"
@@ -68,7 +68,7 @@ class Study:
         panels.label(axes.xaxis, "expected shortfall (5%)")
         panels.label(axes.yaxis, "mean withdrawal")
         axes.grid(color=panels.RULE)
-        axes.legend(frameon=False, fontsize=panels.FONT_SIZE, loc="lower left")
+        figure.legend(frameon=False, fontsize=panels.FONT_SIZE, loc="outside lower center", ncols=2)
         self.figure(name, caption, figure)
         rows = [(label, *point) for label, points in curves.items() for point in points]
         header = ["curve", "expected_shortfall", "mean_withdrawal"]

@@ -10,7 +10,7 @@ from decumulate.errors import InputError
 
 MAX_ASSETS = 50
 # Paths are handed out in pieces of about this many numbers, which bounds every scorer's memory.
-CHUNK_NUMBERS = 2**21
+CHUNK_NUMBERS = 2**23
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class Market(ABC):
 
     def chunk_size(self, n_periods: int) -> int:
         width = len(self.asset_names) + len(self.signal_names)
-        return max(256, CHUNK_NUMBERS // (n_periods * width))
+        return min(max(256, CHUNK_NUMBERS // (n_periods * width)), 2**15)
 
     def period_law(self, dt: float) -> PeriodLaw:
         """The law of the stock and the bond over one period; here from a large fixed sample."""

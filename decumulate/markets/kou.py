@@ -99,18 +99,20 @@ class KouMarket(Market):
         return root * np.array([[asset.sigma] for asset in self.assets.values()])
 
     def sample(self, n_paths: int, n_periods: int, dt: float, rng: np.random.Generator) -> Paths:
-        size = n_paths * n_periods
-        noise = rng.standard_normal((len(self.assets), size))
-        logs = np.einsum("ab,bn->an", self._loadings * math.sqrt(dt), noise)
-        for row, asset in zip(logs, self.assets.values(), strict=True):
-            row += asset.log_drift * dt
-            up = asset.up_probability
-            for share, mean_size in ((up, 1 / asset.eta_up), (1 - up, -1 / asset.eta_down)):
-                # One Poisson total, dealt uniformly over the cells, gives each an independent
-                # Poisson count, at a cost per jump instead of per cell.
-                count = rng.poisson(asset.jump_rate * share * dt * size)
-                cells = rng.integers(size, size=count)
-                np.add.at(row, cells, mean_size * rng.standard_exponential(count))
+        from decumulate.markets.jump_diffusion import log_returns  # numba is slow to import
+
+        assets = self.assets.values()
+        drifts = np.array([asset.log_drift * dt for asset in assets])
+        jumps = np.array(
+            [
+                [
+                    (x.jump_rate * dt * x.up_probability, 1 / x.eta_up),
+                    (x.jump_rate * dt * (1 - x.up_probability), -1 / x.eta_down),
+                ]
+                for x in assets
+            ]
+        )
+        logs = log_returns(n_periods * n_paths, drifts, self._loadings * math.sqrt(dt), jumps, rng)
         returns = np.exp(logs, out=logs).reshape(-1, n_periods, n_paths)
         return Paths.without_signals(returns.transpose(1, 2, 0))
 

@@ -10,7 +10,6 @@ import numpy as np
 from decumulate.envs import Problem
 from decumulate.files import write_csv
 from decumulate.markets import Paths
-from decumulate.markets.base import CHUNK_NUMBERS
 from decumulate.policies import Policy
 from decumulate.reference_hjb.monte_carlo import Simulation, follow
 from decumulate.reference_hjb.outcome import Outcome
@@ -88,7 +87,7 @@ def _path_rows(policy: Policy, problem: Problem, n_paths: int) -> Iterator[list[
 def _enough_paths(problem: Problem) -> Paths:
     """Enough for smooth percentiles, within a bound on memory."""
     per_path = problem.scenario.n_periods * len(problem.market.asset_names)
-    wanted = min(max(CHUNK_NUMBERS // per_path, 500), 20_000)
+    wanted = min(max(2**21 // per_path, 500), 20_000)
     pieces: list[Paths] = []
     for piece in problem.test_paths(wanted, seed=0):
         pieces.append(piece)

@@ -5,6 +5,7 @@ function of the seed and the step alone, which lets a resumed run see what an un
 """
 
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +16,8 @@ STEPS_PER_POOL = 50
 INDEPENDENT_POOL = 2**19
 # Separate random streams.
 _POOL, _WINDOW, _VALIDATION = range(3)
+# The jump of NumPy's `PCG64.jumped`. A power of two would leave the stretches related.
+_STRIDE = 210306068529402873165736369884012333109
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,8 @@ class Batches:
     ) -> None:
         self.problem, self.size, self.spread, self.seed = problem, size, spread, seed
         self._fixed = None if training_paths is None else self._whole(training_paths, _POOL)
+        self._windows = self._rng(_WINDOW, 0)
+        self._first_state = self._windows.bit_generator.state
         self._pool: tuple[int, Batch] | None = None
         # The first `from_start` paths begin at the initial wealth, and the rest around it.
         self.from_start = size - (size // 2 if spread else 0)
@@ -66,7 +71,10 @@ class Batches:
 
     def at(self, step: int) -> Batch:
         market, dates = self.problem.market, self.problem.scenario.n_periods + 1
-        rng = self._rng(_WINDOW, step)
+        # Each step has its own stretch of one stream: far cheaper than seeding a new one.
+        rng, bits = self._windows, self._windows.bit_generator
+        bits.state = self._first_state
+        cast(np.random.PCG64, bits).advance(step * _STRIDE)
         pool = self._fixed or self._pool_for(step)
         room = len(pool.start) - self.size + 1
         if self._fixed or not market.stationary:
@@ -78,8 +86,9 @@ class Batches:
             first = 2 * (step * 19 % STEPS_PER_POOL)
             offsets = pool.offsets[first : first + dates]
         start = np.ones(self.size, np.float32)
-        others = rng.random(self.size - self.from_start, np.float32)
-        start[self.from_start :] = np.exp(self.spread * (2 * others - 1))
+        if self.spread:
+            others = rng.random(self.size - self.from_start, np.float32)
+            start[self.from_start :] = np.exp(self.spread * (2 * others - 1))
         return Batch(pool.returns, pool.signals, offsets, start)
 
     def _pool_for(self, step: int) -> Batch:

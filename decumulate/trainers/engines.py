@@ -39,7 +39,7 @@ class Target:
         return ((self.w_star - final_wealth) / self.smoothing + 0.5).clip(0, 1)
 
     def w_star_gradient(self, final_wealth: np.ndarray) -> float:
-        tail = float(self.in_tail(final_wealth).mean())
+        tail = float(self.in_tail(final_wealth).sum()) / len(final_wealth)
         return self.objective.shortfall_weight * (1 - tail / self.objective.alpha)
 
 
@@ -186,13 +186,15 @@ class TableEngine:
         terms = self._terms(target or Target(self.problem.objective, 0.0))
         shared = (shares, weights, returns, batch.offsets, self.assets, self.schedule, terms, start)
 
-        def work(thread: int) -> None:
-            for k in range(thread, chunks, self.threads):
+        waiting = iter(range(chunks))  # shared, so that a thread that starts late takes fewer
+
+        def work() -> None:
+            for k in waiting:
                 span = (count * k // chunks, count * (k + 1) // chunks)
                 trajectories(*shared, *span, totals, final, sums[0][k], sums[1][k], bool(target))
 
-        others = [self.pool.submit(work, k) for k in range(1, min(self.threads, chunks))]
-        work(0)
+        others = [self.pool.submit(work) for _ in range(1, min(self.threads, chunks))]
+        work()
         for other in others:
             other.result()
         return Endings(totals * self.real(self.scale), final * self.real(self.scale)), sums

@@ -37,7 +37,7 @@ class TrainerSettings:
     start_spread: float = 0.5
     warm_shrink: float = 0.5
     trial_share: float = 0.15
-    nodes: int = 256
+    nodes: int | None = None
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
@@ -48,12 +48,12 @@ class TrainerSettings:
             ("steps", 1, 10**7),
             ("batch_size", 2, 2**20),
             ("training_paths", self.batch_size or 2, 10**7),
+            ("nodes", 16, 4096),
         ):
             if getattr(self, name) is not None:
                 check_integer(f"trainer.{name}", getattr(self, name), least, most)
         check_integer("trainer.validation_paths", self.validation_paths, 2, 10**7)
         check_integer("trainer.evaluations", self.evaluations, 1, 10**4)
-        check_integer("trainer.nodes", self.nodes, 16, 4096)
         check_number("trainer.learning_rate", self.learning_rate, above=0)
         check_number("trainer.w_star_learning_rate", self.w_star_learning_rate, at_least=0)
         if self.initial_w_star is not None:
@@ -74,7 +74,10 @@ class TrainerSettings:
         """These settings with the engine settled, and its sizes wherever none were given."""
         steps, batch_size = DEFAULT_SIZES[engine]
         batch_size = self.batch_size or min(batch_size, self.training_paths or batch_size)
-        return replace(self, engine=engine, steps=self.steps or steps, batch_size=batch_size)
+        # In a small batch the table, and not the paths, is most of a step's cost.
+        nodes = self.nodes or (256 if batch_size > 10_000 else 128)
+        steps = self.steps or steps
+        return replace(self, engine=engine, steps=steps, batch_size=batch_size, nodes=nodes)
 
     def rate_factor(self, progress: float) -> float:
         """What both learning rates are multiplied by, as `progress` goes from 0 to 1."""

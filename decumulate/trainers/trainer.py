@@ -112,6 +112,7 @@ class Training:
         self.settings = settings = _settled(policy, problem, settings, seed, self.warm)
         assert settings.steps
         assert settings.batch_size
+        assert settings.nodes
         self.main_steps = settings.steps
         self.trial_steps = round(settings.trial_share * settings.steps)
         self.batches = Batches(

@@ -18,4 +18,4 @@ kappa_warmup: 0.2       # the share of a cold run over which kappa rises from 1
 start_spread: 0.5       # half the paths start within exp(± this) times the initial wealth
 warm_shrink: 0.5        # a warm start multiplies the weights by this, to free saturated outputs
 trial_share: 0.15       # if W* ends near zero, two others are tried for this share of `steps` each
-nodes: 256              # the table engine's wealth nodes for withdrawals; the mix gets half
+nodes: null             # the table's wealths: null is 256, or 128 up to a batch of 10,000
