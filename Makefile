@@ -13,7 +13,7 @@ test: .venv/has-dev
 	$(BIN)/pytest --numprocesses auto $(ARGS)
 
 test-slow: .venv/has-slow
-	$(BIN)/pytest --numprocesses auto -m slow $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal -m slow $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

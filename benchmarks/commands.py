@@ -1,5 +1,6 @@
 """Whole commands: time and peak memory, against the paper's recipe in plain eager PyTorch."""
 
+import argparse
 import os
 import subprocess
 import sys
@@ -14,11 +15,10 @@ COMMANDS = {  # and how many of the paper's trainings each stands for
     "train market=bootstrap": 1,
     "train market=four_stocks": 0,
     "frontier": 9,
-    "solve report=false": 0,
     "solve": 0,
     "advise run=run year=7 wealth=840": 0,
-    "score run=run method=monte_carlo paths=25000000": 0,
 }
+LARGE = {"score run=run method=monte_carlo paths=25000000": 0}
 
 
 def recipe_seconds() -> float:
@@ -46,14 +46,17 @@ def measure(command: str, folder: str) -> tuple[float, float]:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="leave out the 25 million paths")
+    commands = COMMANDS if parser.parse_args().quick else COMMANDS | LARGE
     with tempfile.TemporaryDirectory() as folder:
         measure("train market=bootstrap trainer.steps=1", folder)  # compiles the kernels
         # A child's peak counts its parent's memory, so the baseline's data is loaded last.
-        measured = {command: measure(command, folder) for command in COMMANDS}
+        measured = {command: measure(command, folder) for command in commands}
     recipe = recipe_seconds()
     print(f"The paper's {PAPER_STEPS:,} steps in eager PyTorch: {recipe / 60:.1f} minutes")
     for command, (seconds, memory) in measured.items():
-        ratio = f"{COMMANDS[command] * recipe / seconds:.0f} times faster" * bool(COMMANDS[command])
+        ratio = f"{commands[command] * recipe / seconds:.0f} times faster" * bool(commands[command])
         print(f"  {command:<50}{seconds:>7.1f} s{memory:>6.2f} GB  {ratio}")
 
 

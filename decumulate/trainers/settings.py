@@ -7,7 +7,7 @@ from decumulate.errors import InputError, check_integer, check_number
 
 ENGINES = ("auto", "table", "autograd")
 # (steps, batch_size). A path costs the autograd engine about a hundred times as much.
-DEFAULT_SIZES = {"table": (3000, 16384), "autograd": (800, 2048)}
+DEFAULT_SIZES = {"table": (2000, 16384), "autograd": (800, 2048)}
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class TrainerSettings:
     kappa_warmup: float = 0.2
     start_spread: float = 0.5
     warm_shrink: float = 0.5
-    trial_share: float = 0.15
+    trial_share: float = 0.2
     nodes: int | None = None
 
     def __post_init__(self) -> None:

@@ -17,5 +17,5 @@ smoothing: 0.1          # the first width of the shortfall's rounded kink, as a 
 kappa_warmup: 0.2       # the share of a cold run over which kappa rises from 1
 start_spread: 0.5       # half the paths start within exp(± this) times the initial wealth
 warm_shrink: 0.5        # a warm start multiplies the weights by this, to free saturated outputs
-trial_share: 0.15       # if W* ends near zero, two others are tried for this share of `steps` each
+trial_share: 0.2        # if W* ends near zero, two others are tried for this share of `steps` each
 nodes: null             # the table's wealths: null is 256, or 128 up to a batch of 10,000
