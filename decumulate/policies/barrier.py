@@ -58,7 +58,8 @@ class BarrierPolicy(Policy):
             due = costs[:, step + 1] + spending - scenario.flows[step + 1]
             costs[:, step] = due / (bond.mean() * scenario.growth[step])
         discounts = np.r_[1, 1 / (bond.mean() * scenario.growth[::-1])].cumprod()[::-1]
-        self.discounts.copy_(torch.from_numpy(0.5 * discounts / discounts.max()))
+        reach = 0.5 * np.sqrt(scenario.growth.clip(1).prod())  # a tontine ends far richer
+        self.discounts.copy_(torch.from_numpy(reach * discounts / discounts.max()))
         costs = costs.clip(0, self.money) / self.money
         years_left = scenario.dt * np.arange(scenario.n_periods, -1, -1).clip(1)
         self.costs.copy_(torch.from_numpy(costs))

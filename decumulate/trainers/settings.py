@@ -22,7 +22,7 @@ class TrainerSettings:
     batch_size: int | None = None
     engine: str = "auto"
     learning_rate: float = 0.02
-    w_star_learning_rate: float = 5.0
+    w_star_learning_rate: float = 1.5
     initial_w_star: float | None = None
     milestones: tuple[float, ...] | None = None
     decay: float = 0.2

@@ -188,7 +188,9 @@ class Training:
         rate, count = settings.learning_rate * factor, state.step + 1 - state.skipped
         if math.isfinite(norm + slope):
             for_policy.step(gradient, rate, count)
-            w_star_rate = settings.w_star_learning_rate * w_star_factor
+            # Large steps ratchet W* upwards, but a far W* needs them to be reached at all.
+            far = max(1, 4 * abs(target.w_star) / self.scale)
+            w_star_rate = settings.w_star_learning_rate * w_star_factor * far
             for_w_star.step(torch.tensor([-slope]), w_star_rate, count)
         else:
             state.skipped += 1
