@@ -246,7 +246,9 @@ class Training:
         step, rate_factor = self.state.step, self.settings.rate_factor
         if step < self.main_steps:
             progress = step / self.main_steps
-            return self._target(progress), rate_factor(progress), rate_factor(progress)
+            # W* has further to go where it must follow a rising κ.
+            haste = min(self.problem.objective.kappa, 3) if self._ramps_kappa else 1
+            return self._target(progress), rate_factor(progress), haste * rate_factor(progress)
         progress = (step - self.main_steps) % self.trial_steps / self.trial_steps
         factor = TRIAL_RATE * rate_factor(progress)
         # W* waits for the policy to adapt, or it would slide back to where it was.
@@ -260,10 +262,15 @@ class Training:
         minimum, where a saturated output stays: so κ rises from one.
         """
         settings, objective = self.settings, self.problem.objective
-        if not self.warm and 1 < objective.kappa < math.inf and progress < settings.kappa_warmup:
+        if self._ramps_kappa and progress < settings.kappa_warmup:
             ramp = max(2 * progress / settings.kappa_warmup - 1, 0)
             objective = replace(objective, kappa=objective.kappa**ramp)
         return Target(objective, self.w_star, self._smoothing(progress))
+
+    @property
+    def _ramps_kappa(self) -> bool:
+        high = 1 < self.problem.objective.kappa < math.inf
+        return high and not self.warm and self.settings.kappa_warmup > 0
 
     def _smoothing(self, progress: float) -> float:
         return self.settings.smoothing * self.scale * LAST_SMOOTHING**progress
