@@ -1,4 +1,4 @@
-"""Error and time of the default solver and of the paper's method, and their ratio at equal error."""
+"""Error and time of the default solver and the paper's method, and their ratio at equal error."""
 
 import argparse
 import time
