@@ -39,27 +39,35 @@ def torch_step(batch_size, compiled=False):
     spend, invest, w_star = network(1), network(2), nn.Parameter(torch.tensor(50.0))
     optimizer = torch.optim.Adam([*spend.parameters(), *invest.parameters(), w_star], lr=0.01)
 
-    def features(wealth, t):
-        return torch.stack(
-            [(wealth - mean[t]) / deviation[t], torch.full_like(wealth, t / PERIODS)], 1
-        )
+    dates = torch.stack([mean, deviation, torch.linspace(0, 1, PERIODS + 1)], 1)
+
+    def features(wealth, date):
+        return torch.stack([(wealth - date[0]) / date[1], date[2].expand_as(wealth)], 1)
+
+    def withdrawal(wealth, date):
+        share = spend(features(wealth, date))[:, 0].sigmoid()
+        return LEAST + (wealth.clamp(LEAST, MOST) - LEAST) * share
+
+    def period(wealth, date, gross):
+        q = withdrawal(wealth, date)
+        left = wealth - q
+        mixed = (invest(features(left, date)).softmax(1) * gross).sum(1)
+        return left * torch.where(left > 0, mixed, gross[:, 1]), q
+
+    # One period is compiled, as under JAX's scan: all thirty unrolled take many minutes to build.
+    advance = torch.compile(period, dynamic=False) if compiled else period
 
     def loss(batch):
         wealth, total = torch.full((len(batch),), SCENARIO.initial_wealth), 0
-        for t in range(PERIODS + 1):
-            share = spend(features(wealth, t))[:, 0].sigmoid()
-            q = LEAST + (wealth.clamp(LEAST, MOST) - LEAST) * share
-            wealth, total = wealth - q, total + q
-            if t < PERIODS:
-                mixed = (invest(features(wealth, t)).softmax(1) * batch[:, t]).sum(1)
-                wealth = wealth * torch.where(wealth > 0, mixed, batch[:, t, 1])
-        return -(total + OBJECTIVE.terminal_reward(wealth, w_star)).mean()
-
-    chosen = torch.compile(loss) if compiled else loss
+        for t in range(PERIODS):
+            wealth, q = advance(wealth, dates[t], batch[:, t])
+            total = total + q
+        last = withdrawal(wealth, dates[PERIODS])
+        return -(total + last + OBJECTIVE.terminal_reward(wealth - last, w_star)).mean()
 
     def step():
         optimizer.zero_grad()
-        chosen(returns[torch.randint(len(returns), (batch_size,))]).backward()
+        loss(returns[torch.randint(len(returns), (batch_size,))]).backward()
         optimizer.step()
 
     return step

@@ -38,6 +38,8 @@ MAX_RETURNS = 5 * 10**8
 LAST_SMOOTHING = 0.02
 # A trial starts from a trained policy, at this share of the learning rates.
 TRIAL_RATE = 0.3
+# The length of run that W*'s learning rate is meant for.
+UNHURRIED_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -246,8 +248,10 @@ class Training:
         step, rate_factor = self.state.step, self.settings.rate_factor
         if step < self.main_steps:
             progress = step / self.main_steps
-            # W* has further to go where it must follow a rising κ.
-            haste = min(self.problem.objective.kappa, 3) if self._ramps_kappa else 1
+            # W* must hurry where it follows a rising κ, or has few steps to arrive in.
+            rising = self.problem.objective.kappa if self._ramps_kappa else 1
+            short = UNHURRIED_STEPS / self.main_steps if self.settings.milestones is None else 1
+            haste = min(max(rising, short, 1), 3)
             return self._target(progress), rate_factor(progress), haste * rate_factor(progress)
         progress = (step - self.main_steps) % self.trial_steps / self.trial_steps
         factor = TRIAL_RATE * rate_factor(progress)

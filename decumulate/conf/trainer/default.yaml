@@ -3,7 +3,7 @@ engine: auto            # table, autograd, or auto for the table wherever it is 
 steps: null             # null suits the engine
 batch_size: null        # paths a step; null suits the engine
 learning_rate: 0.02
-w_star_learning_rate: 1.5  # grows in proportion to W* once that is past 250
+w_star_learning_rate: 1.5  # raised where W* is past 250, or the run is short
 initial_w_star: null    # null is the untrained policy's alpha-quantile of final wealth
 milestones: null        # shares of the run at which both rates fall by `decay`; null is a cosine
 decay: 0.2
