@@ -8,6 +8,7 @@ from decumulate.commands.job import Job
 from decumulate.commands.problem import SECTIONS, ProblemOptions, make_setting
 from decumulate.commands.usage import CONF
 from decumulate.commands.yaml_files import read_yaml
+from decumulate.cores import torch_threads
 from decumulate.errors import InputError, check_integer, warn
 from decumulate.files import write_csv
 from decumulate.policies import Policy, PolicySpec
@@ -28,6 +29,7 @@ class _Options(ProblemOptions):
     trust: bool
 
 
+@torch_threads(1)  # as for any score: the same result under every launcher
 def run(job: Job) -> None:
     options = build(_Options, job.config, "")
     folders = {name: Path(name).expanduser() for name in options.runs}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from decumulate.commands.problem import ProblemOptions, Setting
+from decumulate.cores import torch_threads
 from decumulate.errors import check_integer
 from decumulate.files import write_json
 from decumulate.reference_hjb import Solution, score
@@ -22,6 +23,8 @@ class RunOptions(ProblemOptions):
         check_integer("sample_paths", self.sample_paths, 0, 100_000)
 
 
+# torch rounds differently on more threads, and a sweep's jobs must keep to their own cores.
+@torch_threads(1)
 def conclude(
     folder: Path,
     plan: Plan,
