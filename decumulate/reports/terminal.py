@@ -13,7 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from decumulate.envs import Problem
-from decumulate.reports.wording import cautions, chance, headline, money
+from decumulate.reports.wording import cautions, chance, headline, money, worst
 
 Row = Mapping[str, Any]
 
@@ -77,8 +77,8 @@ def show_frontier(rows: Sequence[Row], problem: Problem, folder: Path) -> None:
         keys = ("mean_withdrawal", "expected_shortfall")
         return [money(row[prefix + key], problem.scenario.initial_wealth) for key in keys]
 
-    kind, worst = rows[0]["reference_kind"], _worst(problem)
-    headers = ["κ", "spending", worst, "debt", f"{kind}'s spending", f"{kind}'s {worst}"]
+    kind, tail = rows[0]["reference_kind"], worst(problem)
+    headers = ["κ", "spending", tail, "debt", f"{kind}'s spending", f"{kind}'s {tail}"]
     cells = [
         [
             f"{x['kappa']:g}",
@@ -96,7 +96,7 @@ def show_frontier(rows: Sequence[Row], problem: Problem, folder: Path) -> None:
 def show_comparison(
     rows: Sequence[Row], notes: Mapping[str, str], problem: Problem, folder: Path
 ) -> None:
-    headers = ["", "objective", _standing_title(rows[0]), "spending", _worst(problem), "debt"]
+    headers = ["", "objective", _standing_title(rows[0]), "spending", worst(problem), "debt"]
     scale = problem.scenario.initial_wealth
     cells = [
         [
@@ -131,10 +131,6 @@ def show_sweep(rows: Sequence[Row], varied: Sequence[str], folder: Path) -> None
         for row in rows
     ]
     show(table(keys, cells), *_where(folder, "sweep.csv"))
-
-
-def _worst(problem: Problem) -> str:
-    return f"worst {100 * problem.objective.alpha:g}%"
 
 
 def _standing_title(row: Row) -> str:
