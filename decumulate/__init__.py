@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from decumulate.envs import Objective, Problem, Scenario
 from decumulate.errors import InputError
+from decumulate.problem import Objective, Problem, Scenario
 
 if TYPE_CHECKING:
     from decumulate.reference_hjb import compare, score, solve

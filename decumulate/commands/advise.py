@@ -9,8 +9,8 @@ import numpy as np
 
 from decumulate.building import build
 from decumulate.commands.job import Job
-from decumulate.envs.scenario import MAX_MONEY
 from decumulate.errors import InputError, check_integer, check_number, warn
+from decumulate.problem.scenario import MAX_MONEY
 from decumulate.reports.wording import money
 from decumulate.runs import controls
 from decumulate.runs.record import Record, read_record

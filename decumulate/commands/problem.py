@@ -8,7 +8,6 @@ from typing import Any
 
 from decumulate.building import build, check_keys, coerce
 from decumulate.commands.job import Common, Job
-from decumulate.envs import Mortality, Objective, Problem, Scenario, gompertz
 from decumulate.errors import InputError, check_integer, warn
 from decumulate.markets import (
     BootstrapMarket,
@@ -20,6 +19,7 @@ from decumulate.markets import (
     TrailingReturns,
 )
 from decumulate.markets.data import DataSettings, ReturnHistory, load_history, read_life_table
+from decumulate.problem import Mortality, Objective, Problem, Scenario, gompertz
 from decumulate.reference_hjb import Solution
 from decumulate.reference_hjb.monte_carlo import MAX_KEPT
 from decumulate.reference_hjb.solver import check_log_step, solve

@@ -8,10 +8,10 @@ from decumulate.building import build
 from decumulate.commands.job import Job
 from decumulate.commands.problem import SECTIONS, make_setting
 from decumulate.commands.results import RunOptions, conclude, mark_finished
-from decumulate.envs import Problem
 from decumulate.errors import InputError, warn
 from decumulate.policies import PolicySpec
 from decumulate.policies.rules import Rule
+from decumulate.problem import Problem
 from decumulate.reference_hjb.scoring import check_scorable
 from decumulate.reports.terminal import show_run
 from decumulate.runs.folder import claim

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from decumulate.envs.objective import Objective
 from decumulate.envs.observation import Observation, observe
-from decumulate.envs.scenario import Scenario
 from decumulate.envs.single import _EnvBase
 from decumulate.errors import InputError, check_integer
 from decumulate.markets import Market, Paths
+from decumulate.problem.objective import Objective
+from decumulate.problem.scenario import Scenario
 
 
 class DifferentiableEnv(_EnvBase):

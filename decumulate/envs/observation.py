@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from decumulate.envs.scenario import Scenario
+from decumulate.problem.scenario import Scenario
 
 
 @dataclass(frozen=True)

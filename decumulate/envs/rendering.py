@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from decumulate.envs.dynamics import Dynamics, Step, Transition
+from decumulate.problem.dynamics import Dynamics, Step, Transition
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 

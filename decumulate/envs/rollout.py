@@ -6,7 +6,7 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from decumulate.envs.dynamics import Dynamics
+from decumulate.problem.dynamics import Dynamics
 
 
 class Controller(Protocol):

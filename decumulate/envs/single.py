@@ -6,14 +6,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from decumulate.envs import spaces
-from decumulate.envs.dynamics import Array, Step
-from decumulate.envs.objective import Objective
-from decumulate.envs.problem import Problem
 from decumulate.envs.rendering import RENDER_METADATA, History
-from decumulate.envs.scenario import Scenario
 from decumulate.errors import InputError, check_number
 from decumulate.markets import Market, Paths
+from decumulate.problem import spaces
+from decumulate.problem.dynamics import Array, Step
+from decumulate.problem.objective import Objective
+from decumulate.problem.problem import Problem
+from decumulate.problem.scenario import Scenario
 
 
 class _EnvBase:

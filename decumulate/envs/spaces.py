@@ -4,8 +4,8 @@ import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike
 
-from decumulate.envs.scenario import Scenario
 from decumulate.errors import InputError
+from decumulate.problem.scenario import Scenario
 
 # Gymnasium's checker wants finite bounds. Only the view is clipped, never the wealth itself.
 _MAX_WEALTH = 1e6

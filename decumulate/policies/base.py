@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor, nn
 
-from decumulate.envs.dynamics import Dynamics
 from decumulate.envs.observation import Observation, observe
-from decumulate.envs.problem import Problem
-from decumulate.envs.scenario import Scenario
 from decumulate.markets import Paths
+from decumulate.problem.dynamics import Dynamics
+from decumulate.problem.problem import Problem
+from decumulate.problem.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor, nn
 
-from decumulate.envs import Problem
 from decumulate.errors import InputError
 from decumulate.policies.base import Policy, PolicySpec
+from decumulate.problem import Problem
 
 _BATCH_DEPENDENT = (nn.modules.batchnorm._BatchNorm, nn.modules.dropout._DropoutNd)
 

@@ -10,9 +10,9 @@ import torch
 from torch import Tensor
 
 from decumulate.envs.observation import Observation
-from decumulate.envs.scenario import MAX_YEARS
 from decumulate.errors import InputError, check_integer, check_number
 from decumulate.policies.base import Policy, PolicySpec
+from decumulate.problem.scenario import MAX_YEARS
 
 
 class Rule(Policy):

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor, nn
 
 from decumulate.envs.observation import Observation
-from decumulate.envs.scenario import Scenario
 from decumulate.errors import check_integer
 from decumulate.policies.base import Policy, PolicySpec
+from decumulate.problem.scenario import Scenario
 
 
 def wealth_scale(scenario: Scenario) -> float:

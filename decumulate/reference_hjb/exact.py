@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decumulate.envs import Problem
-from decumulate.envs.shortfall import law_quantile, law_shortfall
 from decumulate.policies import Policy
 from decumulate.policies.table import wealth_scale
+from decumulate.problem import Problem
+from decumulate.problem.shortfall import law_quantile, law_shortfall
 from decumulate.reference_hjb.backward import stages
 from decumulate.reference_hjb.forward import DateLaw, date_laws
 from decumulate.reference_hjb.lattice import Lattice, extrapolate, wealth_stencil

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import fft
 
-from decumulate.envs import Problem
 from decumulate.policies.table import wealth_scale
+from decumulate.problem import Problem
 from decumulate.reference_hjb.kernels import kernels_of
 
 FRACTIONS = 41

@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import torch
 
-from decumulate.envs import Problem
 from decumulate.envs.rollout import Trajectories, rollout
-from decumulate.envs.shortfall import sample_shortfall
 from decumulate.errors import check_integer, warn
 from decumulate.markets import Paths
 from decumulate.policies import Policy
 from decumulate.policies.checking import check_finite, evaluating
+from decumulate.problem import Problem
+from decumulate.problem.shortfall import sample_shortfall
 from decumulate.reference_hjb.outcome import Outcome, outcome_of
 
 PATHS = 500_000

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from decumulate.envs import Problem
+from decumulate.problem import Problem
 
 
 @dataclass(frozen=True)

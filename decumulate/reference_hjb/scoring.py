@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from decumulate.envs import Problem
 from decumulate.errors import InputError
 from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.agent import as_policy
 from decumulate.policies.checking import check_fits, check_outputs, why_not_tabular
+from decumulate.problem import Problem
 from decumulate.reference_hjb.exact import Regret, exact_outcome, regret
 from decumulate.reference_hjb.monte_carlo import PATHS, Simulation, simulate
 from decumulate.reference_hjb.outcome import Outcome, withdrawal_years

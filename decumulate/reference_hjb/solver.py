@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from scipy.optimize import minimize_scalar
 
-from decumulate.envs import Problem
 from decumulate.errors import check_number
 from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.table import TablePolicy, wealth_nodes, wealth_scale
+from decumulate.problem import Problem
 from decumulate.reference_hjb.backward import Stage, best_withdrawal, initial_value, stages
 from decumulate.reference_hjb.lattice import Lattice, extrapolate
 

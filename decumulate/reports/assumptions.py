@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from decumulate.envs import CashFlow, Problem, Scenario
+from decumulate.problem import CashFlow, Problem, Scenario
 from decumulate.reports.four_percent import RATE, STOCK_FRACTION
 from decumulate.reports.wording import baseline_meaning, count, stated, worst
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from decumulate.envs import Problem
+from decumulate.problem import Problem
 from decumulate.reference_hjb.scoring import Score
 from decumulate.reports.assumptions import assumptions, goal
 from decumulate.reports.page import PHONE_FIGURE, write_page

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from decumulate.envs import Problem
 from decumulate.policies import Policy
 from decumulate.policies.checking import evaluating
 from decumulate.policies.table import wealth_scale
+from decumulate.problem import Problem
 
 _MAX_DATES = 121
 

@@ -8,9 +8,9 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize, Powe
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from decumulate.envs import Problem, Scenario
 from decumulate.errors import InputError
 from decumulate.policies import Policy
+from decumulate.problem import Problem, Scenario
 from decumulate.reference_hjb.exact import Regret
 from decumulate.reports import panels
 from decumulate.reports.control_grid import ControlMap

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from decumulate.envs import Problem
 from decumulate.policies import PolicySpec
 from decumulate.policies.rules import FourPercentRule
+from decumulate.problem import Problem
 from decumulate.reference_hjb.exact import exact_outcome
 from decumulate.reference_hjb.monte_carlo import simulate
 from decumulate.reference_hjb.outcome import Outcome, withdrawal_years

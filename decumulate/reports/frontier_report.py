@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from decumulate.envs import Problem
+from decumulate.problem import Problem
 from decumulate.reports.assumptions import assumptions, four_percent_meaning
 from decumulate.reports.page import PHONE_FIGURE, write_page
 from decumulate.reports.panels import data_uri, write_png

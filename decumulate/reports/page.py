@@ -6,8 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from decumulate.envs import Problem
 from decumulate.files import write_atomically
+from decumulate.problem import Problem
 from decumulate.reports import wording
 
 # In inches. A wide figure shrunk to a phone would be illegible, so pages carry a narrow one too.

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from decumulate.envs import Problem
 from decumulate.policies import Policy
 from decumulate.policies.checking import why_not_tabular
 from decumulate.policies.rules import Rule
+from decumulate.problem import Problem
 from decumulate.reference_hjb.scoring import Score
 from decumulate.reference_hjb.solver import Solution
 from decumulate.reports import figures

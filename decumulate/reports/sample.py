@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from decumulate.envs import Problem
 from decumulate.files import write_csv
 from decumulate.markets import Paths
 from decumulate.policies import Policy
+from decumulate.problem import Problem
 from decumulate.reference_hjb.monte_carlo import Simulation, follow
 from decumulate.reference_hjb.outcome import Outcome
 

@@ -8,10 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from decumulate.envs import Problem
 from decumulate.files import write_csv
 from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.table import wealth_nodes, wealth_scale
+from decumulate.problem import Problem
 from decumulate.reports.control_grid import weights_at, withdrawals_at
 from decumulate.reports.sample import Sample
 

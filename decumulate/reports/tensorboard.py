@@ -8,8 +8,8 @@ from typing import Any
 
 from torch.utils.tensorboard import SummaryWriter
 
-from decumulate.envs import Problem
 from decumulate.policies import Policy
+from decumulate.problem import Problem
 from decumulate.reports.figures import control_images
 from decumulate.trainers.trainer import Progress
 

@@ -12,7 +12,7 @@ from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
-from decumulate.envs import Problem
+from decumulate.problem import Problem
 from decumulate.reports.wording import cautions, chance, headline, money, worst
 
 Row = Mapping[str, Any]

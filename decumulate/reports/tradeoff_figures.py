@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from decumulate.envs import Problem
+from decumulate.problem import Problem
 from decumulate.reference_hjb.outcome import Outcome
 from decumulate.reports import panels
 from decumulate.reports.panels import BLUE, GREY, INK, ORANGE, RULE

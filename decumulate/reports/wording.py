@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from decumulate.envs import Problem
+from decumulate.problem import Problem
 
 
 class KeyFigure(NamedTuple):

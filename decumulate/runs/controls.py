@@ -7,7 +7,7 @@ import numpy as np
 
 from decumulate.errors import InputError
 from decumulate.runs.record import Record
-from decumulate.runs.tensors import read_tensors
+from decumulate.tensors import read_tensors
 
 FILE = "controls.safetensors"
 

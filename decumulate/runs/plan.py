@@ -10,15 +10,15 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from decumulate.envs import Objective, Problem, Scenario
 from decumulate.errors import InputError
 from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.checking import evaluating, why_not_tabular
 from decumulate.policies.table import wealth_nodes
+from decumulate.problem import Objective, Problem, Scenario
 from decumulate.runs import controls
 from decumulate.runs.importing import is_built_in, make_policy, source_folder
 from decumulate.runs.record import Record, read_record, write_record
-from decumulate.runs.tensors import read_tensors, write_tensors
+from decumulate.tensors import read_tensors, write_tensors
 
 CONTROL_NODES = 4096
 

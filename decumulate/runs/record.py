@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from decumulate.building import build, plain
-from decumulate.envs import Objective, Scenario
-from decumulate.envs.dynamics import Dynamics
 from decumulate.errors import InputError, check_integer
 from decumulate.files import write_json
+from decumulate.problem import Objective, Scenario
+from decumulate.problem.dynamics import Dynamics
 
 # Raise this with any change to a run's files, and migrate the older form in `read_record`.
 FORMAT_VERSION = 1

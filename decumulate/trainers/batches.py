@@ -9,8 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from decumulate.envs import Problem
 from decumulate.markets import Paths
+from decumulate.problem import Problem
 
 STEPS_PER_POOL = 50
 INDEPENDENT_POOL = 2**19

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from decumulate.errors import InputError
 from decumulate.policies import Policy
-from decumulate.runs.tensors import read_tensors, write_tensors
+from decumulate.tensors import read_tensors, write_tensors
 from decumulate.trainers.adam import Adam
 from decumulate.trainers.running_best import RunningBest
 

@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from decumulate.envs import Objective, Problem
 from decumulate.envs.observation import Observation
 from decumulate.envs.rollout import rollout
 from decumulate.errors import InputError
 from decumulate.policies import Policy
 from decumulate.policies.checking import evaluating, why_not_tabular
 from decumulate.policies.table import wealth_nodes, wealth_scale
+from decumulate.problem import Objective, Problem
 from decumulate.trainers.adjoint import trajectories
 from decumulate.trainers.batches import Batch
 

@@ -4,7 +4,7 @@ The objective has a kink, and often a local optimum, at each final wealth that m
 Gradients cannot tell which of these neighbouring optima is the highest.
 """
 
-from decumulate.envs import Scenario
+from decumulate.problem import Scenario
 
 # In fewer steps than this, no policy adapts to another W*.
 SHORTEST_TRIAL = 50

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
-from decumulate.envs import Objective
-from decumulate.envs.shortfall import sample_shortfall
 from decumulate.errors import InputError
 from decumulate.policies import Policy
+from decumulate.problem import Objective
+from decumulate.problem.shortfall import sample_shortfall
 from decumulate.trainers.engines import Endings
 
 

@@ -11,12 +11,12 @@ import torch
 from torch import nn
 
 from decumulate.cores import available_cores, torch_threads
-from decumulate.envs import Problem
-from decumulate.envs.shortfall import sample_shortfall
 from decumulate.errors import InputError, check_integer, warn
 from decumulate.policies import Policy
 from decumulate.policies.checking import check_fits, check_outputs
 from decumulate.policies.table import wealth_scale
+from decumulate.problem import Problem
+from decumulate.problem.shortfall import sample_shortfall
 from decumulate.trainers.adam import Adam
 from decumulate.trainers.batches import Batches
 from decumulate.trainers.checkpoint import State, load_checkpoint, save_checkpoint

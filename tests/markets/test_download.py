@@ -11,7 +11,8 @@ import pandas as pd
 import pytest
 
 from decumulate import InputError
-from decumulate.markets.data import DataSettings, download, load_history, us_1926
+from decumulate.markets.data import DataSettings, load_history, us_1926
+from decumulate.reading import download
 
 FRENCH = "F-F_Research_Data_Factors_CSV.zip"
 

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from decumulate import InputError
-from decumulate.markets.data import DataSettings, cells, load_history
+from decumulate.markets.data import DataSettings, load_history
+from decumulate.reading import cells
 
 MONTHS = pd.period_range("2000-01", periods=24, freq="M")
 RETURNS = np.random.default_rng(0).normal(0.005, 0.04, 24).round(4)

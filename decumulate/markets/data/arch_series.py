@@ -9,8 +9,8 @@ import pandas as pd
 from decumulate.errors import InputError
 from decumulate.markets.data.joining import join
 from decumulate.markets.data.return_history import ReturnHistory
-from decumulate.markets.data.series import Column
 from decumulate.markets.data.settings import DataSettings
+from decumulate.reading.series import Column
 
 _NOTES = (
     "US data that ships inside the arch package, 1957 to 2018. It leaves out the Depression, so "

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from decumulate.errors import InputError
-from decumulate.markets.data.cells import Sheet, plain, read_sheets
-from decumulate.markets.data.dates import parse_dates
-from decumulate.markets.data.numerals import parse_numbers
-from decumulate.markets.data.series import Column
 from decumulate.markets.data.settings import DataSettings
-from decumulate.markets.data.tables import Table, find_tables
+from decumulate.reading.cells import Sheet, plain, read_sheets
+from decumulate.reading.dates import parse_dates
+from decumulate.reading.numerals import parse_numbers
+from decumulate.reading.series import Column
+from decumulate.reading.tables import Table, find_tables
 
 _LISTED = 40
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from decumulate.errors import InputError
 from decumulate.markets.data.return_history import FREQUENCIES, ColumnReading, ReturnHistory
-from decumulate.markets.data.series import (
+from decumulate.markets.data.settings import DataSettings, month_range
+from decumulate.reading.series import (
     Column,
     Periods,
     closing_values,
@@ -16,7 +17,6 @@ from decumulate.markets.data.series import (
     month_name,
     spacing,
 )
-from decumulate.markets.data.settings import DataSettings, month_range
 
 
 def join(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from decumulate.errors import InputError
-from decumulate.markets.data.series import Column, spacing
+from decumulate.reading.series import Column, spacing
 
 _YIELD = re.compile(r"yield|interest|\bd?gs\d|\btb\dms\b|^(?:d?aaa|d?baa|lty|tbl)$", re.I)
 _RETURN = re.compile(r"return|change|infl|%|percent|bill|cash|\b(?:ret|pct|rf|rfree)\b", re.I)

@@ -6,8 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from decumulate.errors import InputError
-
-FREQUENCIES = {12: "monthly", 4: "quarterly", 2: "half-yearly", 1: "annual"}
+from decumulate.reading import FREQUENCIES
 
 
 @dataclass(frozen=True)

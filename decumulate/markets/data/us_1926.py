@@ -10,9 +10,9 @@ from decumulate.errors import InputError
 from decumulate.markets.data.catalogue import open_sources
 from decumulate.markets.data.joining import join
 from decumulate.markets.data.return_history import ReturnHistory
-from decumulate.markets.data.series import Column, closing_values, months_of
 from decumulate.markets.data.settings import DataSettings
 from decumulate.markets.data.user_files import read_column, terms
+from decumulate.reading.series import Column, closing_values, months_of
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _in_folder(name: str) -> list[Path]:
 
 
 def _downloaded() -> list[Path]:
-    from decumulate.markets.data.download import cache_folder, download
+    from decumulate.reading.download import cache_folder, download
 
     paths = {one: cache_folder() / one.files[0] for one in PUBLICATIONS}
     for one, path in paths.items():

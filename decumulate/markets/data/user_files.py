@@ -9,14 +9,14 @@ import numpy as np
 
 from decumulate.errors import InputError
 from decumulate.markets.data.catalogue import Entry, Source, find, listing, obvious, open_sources
-from decumulate.markets.data.cells import plain
-from decumulate.markets.data.dates import date_shape
 from decumulate.markets.data.joining import join
 from decumulate.markets.data.kinds import with_kind, without_padding
-from decumulate.markets.data.numerals import is_text
 from decumulate.markets.data.return_history import ReturnHistory
-from decumulate.markets.data.series import Column, spacing
 from decumulate.markets.data.settings import DataSettings
+from decumulate.reading.cells import plain
+from decumulate.reading.dates import date_shape
+from decumulate.reading.numerals import is_text
+from decumulate.reading.series import Column, spacing
 
 
 def load_files(settings: DataSettings) -> ReturnHistory:

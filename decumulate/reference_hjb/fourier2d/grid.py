@@ -5,10 +5,10 @@ import math
 import numpy as np
 from scipy import fft
 
-from decumulate.envs import Problem
 from decumulate.errors import InputError
 from decumulate.markets import KouMarket
 from decumulate.policies.table import wealth_scale
+from decumulate.problem import Problem
 from decumulate.reference_hjb.fourier2d.green import green_weights, offsets
 from decumulate.reference_hjb.fourier2d.loops import fill
 

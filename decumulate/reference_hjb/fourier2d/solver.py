@@ -6,10 +6,10 @@ from operator import attrgetter
 
 import numpy as np
 
-from decumulate.envs import Problem
 from decumulate.errors import InputError, check_integer
 from decumulate.markets import KouMarket
 from decumulate.policies.table import wealth_scale
+from decumulate.problem import Problem
 from decumulate.reference_hjb.fourier2d.grid import Grid
 from decumulate.reference_hjb.fourier2d.sweep import Sweep
 from decumulate.reference_hjb.solver import Solution

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from decumulate.errors import InputError
-from decumulate.markets.data.return_history import FREQUENCIES
+from decumulate.reading import FREQUENCIES
 
 # Exchanges have closed for up to twelve days in a row; anything longer is a hole in the data.
 _LONGEST_CLOSURE = 14

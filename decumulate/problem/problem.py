@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from decumulate.envs.dynamics import Dynamics
-from decumulate.envs.objective import Objective
-from decumulate.envs.scenario import Scenario
 from decumulate.markets import KouMarket, Market, Paths
+from decumulate.problem.dynamics import Dynamics
+from decumulate.problem.objective import Objective
+from decumulate.problem.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from decumulate.envs import CashFlow, Mortality, Scenario
-from decumulate.envs.dynamics import Dynamics
+from decumulate.problem.dynamics import Dynamics
 
 FLAT = np.ones(2)
 HALF = np.array([0.5, 0.5])

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from decumulate.envs.mortality import Mortality
 from decumulate.errors import InputError, check_integer, check_number, warn
+from decumulate.problem.lives import Mortality
 
 MAX_YEARS = 100
 MAX_MONEY = 1e15

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from decumulate.envs.scenario import Scenario
+from decumulate.problem.scenario import Scenario
 
 # A NumPy array or a tensor.
 Array = Any

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from decumulate.errors import InputError, check_integer
-from decumulate.markets.data.cells import Sheet, cell_at, plain, read_sheets
-from decumulate.markets.data.numerals import is_number, parse_numbers
+from decumulate.reading.cells import Sheet, cell_at, plain, read_sheets
+from decumulate.reading.numerals import is_number, parse_numbers
 
 _KEY = "scenario.mortality"
 _AGE = re.compile(r"(?:exact|attained)?age(?:x|inyears|years)?|x|alter|edad|eta")

@@ -8,9 +8,9 @@ from functools import cached_property
 from itertools import pairwise
 
 from decumulate.errors import InputError
-from decumulate.markets.data.cells import Sheet, cell_at, plain
-from decumulate.markets.data.dates import MONTHS, date_shape
-from decumulate.markets.data.numerals import is_number, is_text
+from decumulate.reading.cells import Sheet, cell_at, plain
+from decumulate.reading.dates import MONTHS, date_shape
+from decumulate.reading.numerals import is_number, is_text
 
 _Row = tuple[int, list[str]]
 _SAMPLE = 300

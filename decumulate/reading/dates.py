@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from decumulate.errors import InputError
-from decumulate.markets.data.cells import plain
+from decumulate.reading.cells import plain
 
 # English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
 _MONTH_NAMES = (
