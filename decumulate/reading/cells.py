@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from decumulate.errors import InputError
+from decumulate.reading.numerals import is_number
 
+Row = tuple[int, list[str]]
 MAX_BYTES = 50 * 10**6
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -77,6 +79,16 @@ def plain(name: object) -> str:
     """A name without its case, accents, spacing and punctuation."""
     letters = unicodedata.normalize("NFKD", str(name)).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
+
+
+def check_widths(rows: list[Row], width: int, separator: str, origin: str) -> None:
+    """Refuse rows with more cells than the header, whose numbers may be in the wrong columns."""
+    for number, cells in rows if separator else ():
+        if any(map(is_number, cells[width:])):
+            raise InputError(
+                f"{origin}, row {number} has {len(cells)} cells where {width} are expected. Give "
+                f"every column a name, and quote names and numbers that contain {separator!r}."
+            )
 
 
 def _check_size(path: Path, size: int, limit: int) -> None:

@@ -1,163 +1,211 @@
-"""Death probabilities from a life table: the SSA's period tables, or plain age and q columns."""
+"""Death probabilities from a life table, for one sex and one calendar year."""
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from decumulate.errors import InputError, check_integer
-from decumulate.reading.cells import Sheet, cell_at, plain, read_sheets
+from decumulate.reading.cells import Sheet, cell_at, check_widths, plain, read_sheets
 from decumulate.reading.numerals import is_number, parse_numbers
 
-_KEY = "scenario.mortality"
 _AGE = re.compile(r"(?:exact|attained)?age(?:x|inyears|years)?|x|alter|edad|eta")
 _Q = re.compile(
-    r"1?q(?:x|x?(?:fe)?males?|x?(?:wo)?men)?|(?:fe)?maleqx?|mortality(?:rate)?"
-    r"|.*(?:deathprob|probabilityofd|probofd|sterbewahrsch).*"
+    r"1?qx?(?:m|f|(?:fe)?males?|(?:wo)?men)?|(?:m|f|(?:fe)?males?|(?:wo)?men)qx?"
+    r"|.*(?:mortality(?:rate)?$|deathprob|probabilityofd|probofd|sterbewahrsch).*"
 )
-_WHOLE_AGE = re.compile(
-    r"(\d{1,3})(?:[.,]0+)?(?: ?\+| and (?:over|older)| ?[-–] ?(\d{1,3}))?", re.I
-)
-_Row = tuple[int, list[str]]
+_SEXES = {
+    "male": r"(?:qx?)?(?:m|males?|m[ae]n|manner|mannlich|hommes?|hombres?)(?:qx?)?",
+    "female": r"(?:qx?)?(?:f|w|females?|wom[ae]n|frauen|weiblich|femmes?|mujer(?:es)?)(?:qx?)?",
+}
 
 
-def read_life_table(path: str | Path, age: int, year: int | None = None) -> tuple[float, ...]:
+class _Rate(NamedTuple):
+    """One death probability as written, and whom it is for."""
+
+    row: int
+    age: int
+    text: str
+    heading: str
+    sex: str | None
+    year: str | None
+
+
+def read_life_table(
+    path: str | Path,
+    age: int,
+    year: int | None = None,
+    sex: str | None = None,
+    *,
+    key: str = "scenario.mortality",
+) -> tuple[float, ...]:
     """The chance of dying within a year, q, at `age` and each later age of the table.
 
     Args:
         year: Which calendar year of a table that has several; by default the latest.
+        sex: `male` or `female`, for a table that has both.
+        key: The section of the config that messages name.
     """
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"{_KEY}.table is {path!r}; give the path of a file.")
-    check_integer(f"{_KEY}.age", age, 0, 130)
+        raise InputError(f"{key}.table is {path!r}; give the path of a file.")
+    check_integer(f"{key}.age", age, 0, 130)
     if year is not None:
-        check_integer(f"{_KEY}.year", year, 1, 9999)
+        check_integer(f"{key}.year", year, 1, 9999)
+    if sex not in (None, *_SEXES):
+        raise InputError(f"{key}.sex is {sex!r}; give male or female.")
     path = Path(path).expanduser()
-    for sheet in read_sheets(path, f"{_KEY}.table"):
-        if layout := _layout(sheet, path.name):
-            break
-    else:
+    sheets = read_sheets(path, f"{key}.table")
+    tables = [found for sheet in sheets if (found := list(_rates(sheet, path.name)))]
+    if not tables:
         raise InputError(
-            f"{path} has no columns of ages and death probabilities. Give {_KEY}.table a file "
+            f"{path} has no columns of ages and death probabilities. Give {key}.table a file "
             "with columns named age and q."
         )
-    rows, age_column, q_column, year_column = layout
-    rows = _of_year(rows, year_column, year, path.name)
-    rows = _from_age(rows, age_column, age, path.name)
+    # Later sheets count only for another sex: they are often the same table for earlier years.
+    first = {rate.sex for rate in tables[0]}
+    rates = tables[0] + [rate for one in tables[1:2] for rate in one if rate.sex not in first]
+    rates = _of_year(_of_sex(rates, sex, path.name, key), year, path.name, key)
+    rates = _from_age(rates, age, path.name, key)
+    return _probabilities(rates, path.name)
 
-    def place(at: int) -> str:
-        return f"{path.name}, row {rows[at][0]}"
 
-    texts = [cell_at(cells, q_column) for _, cells in rows]
-    # No probability has a thousands mark.
-    decimal = (
-        "comma"
-        if 2 * sum("," in text for text in texts) > sum("." in text for text in texts)
-        else "point"
-    )
-    values, percent = parse_numbers(texts, place, decimal, (), sheet.separator)
-    header = next(
-        (cells for _, cells in sheet.rows if _Q.fullmatch(_name(cell_at(cells, q_column)))), []
-    )
-    q = values / (100 if percent or "%" in cell_at(header, q_column) else 1)
-    if (bad := np.flatnonzero(~((q >= 0) & (q <= 1)))).size:
-        raise InputError(
-            f"{place(bad[0])}: q at age {age + bad[0]} is {texts[bad[0]]!r}; give a probability "
-            "from 0 to 1, or a percentage with its sign."
-        )
-    return tuple(q.tolist())
+def _rates(sheet: Sheet, origin: str) -> Iterator[_Rate]:
+    """Every probability in a sheet, whose tables may be stacked or side by side."""
+    above = [[sheet.name]]
+    columns: list[tuple[int, int, str | None]] = []
+    header: list[str] = []
+    if all(not any(cells[2:]) and (is_number(cells[-1]) or not cell_at(cells, 1))
+           for _, cells in sheet.rows):  # fmt: skip
+        header, columns = ["age", "q"], [(0, 1, None)]  # two columns need no header
+    names = header
+    for number, cells in sheet.rows:
+        found = [
+            (age, cell_at(cells, q_column), header[q_column], sex)
+            for age_column, q_column, sex in columns
+            if (age := _age(cell_at(cells, age_column), cell_at(cells, q_column))) is not None
+        ]
+        if not found:
+            if named := _columns(cells, above):
+                header, names, columns, above = cells, [*map(_name, cells)], named, above[:1]
+            else:
+                above = [*above[-8:], cells]
+            continue
+        check_widths([(number, cells)], len(header), sheet.separator, origin)
+        by_name = dict(zip(names, cells, strict=False))
+        written = by_name.get("sex", by_name.get("gender"))
+        for age, text, heading, sex in found:
+            sex = sex if written is None else _sex(written) or written
+            yield _Rate(number, age, text, heading, sex, by_name.get("year"))
+
+
+def _columns(cells: list[str], above: list[list[str]]) -> list[tuple[int, int, str | None]]:
+    """If `cells` is a header: for each column of q, that of its ages, its own, and its sex."""
+    ages = [
+        at for row in (cells, above[-1]) for at, x in enumerate(row) if _AGE.fullmatch(_name(x))
+    ]
+    qs = [at for at, cell in enumerate(cells) if _Q.fullmatch(_name(cell))]
+    qs = qs or [at for at, cell in enumerate(cells) if _sex(_name(cell)) and len(cell.split()) < 3]
+    columns = []
+    for q in qs if ages else ():
+        # A heading over several columns is written in the first of them.
+        headings = [cells[q], *(cell for row in above[::-1] for cell in row[: q + 1][::-1])]
+        age = max((at for at in ages if at < q), default=ages[0])
+        columns.append((age, q, next(filter(None, map(_sex, headings)), None)))
+    return columns
 
 
 def _name(cell: str) -> str:
     return plain(re.sub(r"\((?!x\)).*?\)", "", cell, flags=re.I))
 
 
-def _layout(sheet: Sheet, origin: str) -> tuple[list[_Row], int, int, int | None] | None:
-    """The rows of data, and the columns of age, q and year."""
-    for at, (number, cells) in enumerate(sheet.rows[:200]):
-        names = [_name(cell) for cell in cells]
-        ages = [column for column, name in enumerate(names) if _AGE.fullmatch(name)]
-        qs = [column for column, name in enumerate(names) if _Q.fullmatch(name)]
-        if len(qs) > 1 and ages:
-            raise InputError(
-                f"{origin}, row {number} names several columns of death probabilities "
-                f"({', '.join(cells[column] for column in qs)}). Keep the one that you want."
-            )
-        if ages and qs:
-            rows = [row for row in sheet.rows[at + 1 :] if _age(cell_at(row[1], ages[0])) >= 0]
-            _check_widths(rows, len(cells), sheet, origin)
-            year = names.index("year") if "year" in names else None
-            return (rows, ages[0], qs[0], year) if rows else None
-    # Without a header, two columns are plain enough: whole ages, then fractions.
-    rows = [row for row in sheet.rows if _age(row[1][0]) >= 0]
-    named = any(
-        len([*filter(None, cells)]) > 1 for n, cells in sheet.rows if rows and n < rows[0][0]
-    )
-    if (
-        rows
-        and not named
-        and all(is_number(cell_at(cells, 1)) and not any(cells[2:]) for _, cells in rows)
-    ):
-        return rows, 0, 1, None
-    return None
+def _sex(text: str) -> str | None:
+    """The sex that a heading names, if it names just one."""
+    words = [plain(word) for word in re.split(r"[\W_]+", text)]
+    words = [word for word in words if len(word) > 1 or len(text) < 8]
+    found = [sex for sex, form in _SEXES.items() if any(re.fullmatch(form, x) for x in words)]
+    return found[0] if len(found) == 1 else None
 
 
-def _check_widths(rows: list[_Row], width: int, sheet: Sheet, origin: str) -> None:
-    for number, cells in rows:
-        if sheet.separator and any(map(is_number, cells[width:])):
-            raise InputError(
-                f"{origin}, row {number} has more cells than the header. Put quotes around "
-                f"numbers that contain {sheet.separator!r}."
-            )
+def _age(cell: str, q: str) -> int | None:
+    """The age in "65", "65-66" or "100 or over"; None for a band of five years or a footnote."""
+    match = re.fullmatch(r"(\D*)(\d{1,3})(?:[.,]0+)?(?: ?(?:[-–]|to) ?(\d{1,3}))?(\D*)", cell)
+    if not match or (match[3] and int(match[3]) != int(match[2]) + 1):
+        return None
+    if len(match[1] + match[4]) > 1 and not is_number(q):
+        return None
+    return int(match[2]) - bool(re.match("(?i)<|under|less", cell))
 
 
-def _age(cell: str) -> int:
-    """The age in "65", "110+" or "65-66"; −1 for anything else, a band of five years too."""
-    match = _WHOLE_AGE.fullmatch(cell)
-    if not match or (match[2] and int(match[2]) != int(match[1]) + 1):
-        return -1
-    return int(match[1])
+def _of_sex(rates: list[_Rate], sex: str | None, origin: str, key: str) -> list[_Rate]:
+    present = sorted({rate.sex for rate in rates if rate.sex})
+    if sex is None and len(present) > 1 and set(present) & set(_SEXES):
+        raise InputError(f"{origin} has both sexes. Set {key}.sex=male or {key}.sex=female.")
+    if sex is not None and sex not in present:
+        has = f"is for: {', '.join(present)}" if present else "does not say which sex it is for"
+        raise InputError(f"{key}.sex is {sex}, but {origin} {has}. Leave it out, or change tables.")
+    return [rate for rate in rates if sex in (None, rate.sex)]
 
 
-def _of_year(rows: list[_Row], column: int | None, year: int | None, origin: str) -> list[_Row]:
-    if column is None:
+def _of_year(rates: list[_Rate], year: int | None, origin: str, key: str) -> list[_Rate]:
+    if all(rate.year is None for rate in rates):
         if year is not None:
-            raise InputError(f"{origin} has no column of years; leave out {_KEY}.year.")
-        return rows
+            raise InputError(f"{origin} has no column of years; leave out {key}.year.")
+        return rates
     years = []
-    for number, cells in rows:
-        text = cell_at(cells, column)
-        if not (match := re.fullmatch(r"(\d)[,.' ]?(\d{3})(?:[.,]0+)?", text)):
-            raise InputError(f"{origin}, row {number}: {text!r} is not a year. Correct the cell.")
+    for rate in rates:
+        if not (match := re.fullmatch(r"(\d)[,.' ]?(\d{3})(?:[.,]0+)?", rate.year or "")):
+            raise InputError(f"{origin}, row {rate.row}: {rate.year!r} is not a year. Correct it.")
         years.append(int(match[1] + match[2]))
     if year is not None and year not in years:
         raise InputError(
-            f"{_KEY}.year is {year}; give one that {origin} has, from {min(years)} to {max(years)}."
+            f"{key}.year is {year}; give one that {origin} has, from {min(years)} to {max(years)}."
         )
     chosen = year or max(years)
-    return [row for row, its_year in zip(rows, years, strict=True) if its_year == chosen]
+    return [rate for rate, its_year in zip(rates, years, strict=True) if its_year == chosen]
 
 
-def _from_age(rows: list[_Row], column: int, age: int, origin: str) -> list[_Row]:
-    by_age: dict[int, _Row] = {}
-    for row in rows:
-        its_age = _age(row[1][column])
-        if its_age in by_age:
-            raise InputError(
-                f"{origin}, row {by_age[its_age][0]} and row {row[0]}: duplicate age {its_age}. "
-                "Keep one table, for one sex, with one row for each age."
-            )
-        by_age[its_age] = row
+def _from_age(rates: list[_Rate], age: int, origin: str, key: str) -> list[_Rate]:
+    by_age: dict[int, _Rate] = {}
+    for rate in rates:
+        if (other := by_age.setdefault(rate.age, rate)) is not rate:
+            fault = f"row {other.row} and row {rate.row}: duplicate age {rate.age}"
+            if other.row == rate.row:
+                fault = f"row {rate.row} has several columns of death probabilities"
+            raise InputError(f"{origin}, {fault}. Keep one probability for each age and sex.")
     if not min(by_age) <= age <= max(by_age):
         raise InputError(
-            f"{_KEY}.age is {age}, but {origin} covers ages {min(by_age)} to {max(by_age)}."
+            f"{key}.age is {age}, but {origin} covers ages {min(by_age)} to {max(by_age)}."
         )
     for wanted in range(age, max(by_age)):
         if wanted not in by_age:
             following = by_age[min(other for other in by_age if other > wanted)]
             raise InputError(
-                f"{origin}, row {following[0]}: the ages skip {wanted} (a gap). "
+                f"{origin}, row {following.row}: the ages skip {wanted} (a gap). "
                 "Give a row for every age."
             )
     return [by_age[wanted] for wanted in range(age, max(by_age) + 1)]
+
+
+def _probabilities(rates: list[_Rate], origin: str) -> tuple[float, ...]:
+    texts, heading = [rate.text for rate in rates], rates[0].heading
+    # No probability has a thousands mark, so a comma is a decimal one.
+    commas = 2 * sum("," in text for text in texts) > sum("." in text for text in texts)
+    values, percent = parse_numbers(
+        texts, lambda at: f"{origin}, row {rates[at].row}", "comma" if commas else "point", (), ""
+    )
+    q = values / (100 if percent or "%" in heading else 1)
+    if (bad := np.flatnonzero(~((q >= 0) & (q <= 1)))).size:
+        rate = rates[bad[0]]
+        raise InputError(
+            f"{origin}, row {rate.row}: q at age {rate.age} is {rate.text!r}; give a probability "
+            "from 0 to 1, or a percentage with its sign."
+        )
+    if q[0] > 0.5 and q[-1] < q[0]:
+        raise InputError(
+            f"{origin}: {heading!r} falls with age from {q[0]:g}, like the chance of surviving. "
+            "Give q, the chance of dying within the year."
+        )
+    return tuple(q.tolist())
