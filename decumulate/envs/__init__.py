@@ -6,10 +6,7 @@ from decumulate.envs.single import DecumulationEnv
 from decumulate.envs.spaces import decode_action, encode_action
 from decumulate.envs.threshold import learn_w_star, set_w_star
 from decumulate.envs.vector import DecumulationVectorEnv
-from decumulate.problem.lives import Mortality, gompertz
-from decumulate.problem.objective import Objective
-from decumulate.problem.problem import Problem
-from decumulate.problem.scenario import CashFlow, Scenario
+from decumulate.problem import CashFlow, Mortality, Objective, Problem, Scenario, gompertz
 
 if TYPE_CHECKING:
     from decumulate.envs.differentiable import DifferentiableEnv

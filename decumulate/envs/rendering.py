@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from decumulate.problem.dynamics import Dynamics, Step, Transition
+from decumulate.problem.arrays import Array as Step
+from decumulate.problem.dynamics import Dynamics, Transition
 
 RENDER_METADATA: dict[str, Any] = {"render_modes": ["rgb_array"], "render_fps": 4}
 

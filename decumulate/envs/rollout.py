@@ -1,12 +1,14 @@
 """Whole trajectories for a batch of paths, differentiable in the policy."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
 
-import torch
 from torch import Tensor
 
-from decumulate.problem.dynamics import Dynamics
+from decumulate.problem import Problem
+from decumulate.problem.arrays import Array, where
+from decumulate.problem.dynamics import Action, State, Transition
+from decumulate.problem.lives import ENDED
 
 
 class Controller(Protocol):
@@ -14,46 +16,50 @@ class Controller(Protocol):
 
     def reset(self) -> None: ...
 
-    def decide(self, wealth: Tensor, step: int, signals: Tensor) -> tuple[Tensor, Tensor]: ...
+    def decide(self, state: State) -> Action: ...
 
 
-@dataclass(frozen=True)
-class Trajectories:
-    """What happened on each path, in money.
+class Date(NamedTuple):
+    """One date of a batch of paths. Where `living` is false only `done.after` means anything.
 
     Attributes:
-        wealth: Opening balances, shape (dates, paths).
-        withdrawals: Shape (dates, paths).
-        weights: As held, shape (dates, paths, assets).
-        final_wealth: After the last withdrawal, shape (paths,).
+        living: A mask, or True for all. A path that has ended keeps its last state.
+        reward: Zero on paths that have ended.
     """
 
-    wealth: Tensor
-    withdrawals: Tensor
-    weights: Tensor
-    final_wealth: Tensor
+    state: State
+    living: Array
+    done: Transition
+    reward: Tensor
 
 
 def rollout(
     policy: Controller,
-    dynamics: Dynamics,
+    problem: Problem,
     returns: Tensor,
     signals: Tensor,
-    wealth: Tensor | None = None,
-) -> Trajectories:
-    """Follow a policy along returns and signals shaped as in `Paths`, from the initial wealth."""
-    periods = dynamics.scenario.n_periods
-    if wealth is None:
-        wealth = returns.new_full(returns.shape[1:2], dynamics.scenario.initial_wealth)
-    openings, withdrawals, weights = [], [], []
+    fates: Tensor | None = None,
+    start: State | None = None,
+) -> Iterator[Date]:
+    """Follow a policy along returns and signals shaped as in `Paths`.
+
+    The last date's `dynamics.estate(done.after)` is the final wealth of every path.
+
+    Args:
+        fates: Uniform numbers, shape (periods, paths), for a timeline that is `mortal`.
+    """
+    dynamics, timeline = problem.dynamics, problem.timeline
+    state = dynamics.start(returns[0, :, 0].detach()) if start is None else start
     policy.reset()
-    for step in range(periods + 1):
-        share, wanted = policy.decide(wealth, step, signals[step])
-        done = dynamics.step(wealth, share, wanted, returns[min(step, periods - 1)], step)
-        openings.append(wealth)
-        withdrawals.append(done.withdrawal)
-        weights.append(done.weights)
-        wealth = done.wealth
-    return Trajectories(
-        torch.stack(openings), torch.stack(withdrawals), torch.stack(weights), wealth
-    )
+    for step in range(timeline.n_periods + 1):
+        period = min(step, timeline.n_periods - 1)
+        state, living = state._replace(signals=signals[step]), state.life != ENDED
+        fate = None if fates is None else fates[period]
+        done = dynamics.step(state, policy.decide(state), returns[period], fate)
+        kept = {
+            part: where(living, getattr(done.after, part), getattr(state, part))
+            for part in ("wealth", "life", *("deferred", "exempt") * bool(timeline.taxes))
+        }
+        done = done._replace(after=done.after._replace(**kept))
+        yield Date(state, living, done, where(living, problem.reward(state, done.paid), 0))
+        state = done.after

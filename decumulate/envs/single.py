@@ -6,11 +6,12 @@ from typing import Any
 import gymnasium
 import numpy as np
 
+from decumulate.envs import spaces
 from decumulate.envs.rendering import RENDER_METADATA, History
 from decumulate.errors import InputError, check_number
 from decumulate.markets import Market, Paths
-from decumulate.problem import spaces
-from decumulate.problem.dynamics import Array, Step
+from decumulate.problem.arrays import Array
+from decumulate.problem.arrays import Array as Step
 from decumulate.problem.objective import Objective
 from decumulate.problem.problem import Problem
 from decumulate.problem.scenario import Scenario

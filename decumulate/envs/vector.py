@@ -6,12 +6,12 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from decumulate.envs import spaces
 from decumulate.envs.rendering import RENDER_METADATA
 from decumulate.envs.single import _EnvBase
 from decumulate.errors import InputError, check_integer
 from decumulate.markets import Market, Paths
-from decumulate.problem import spaces
-from decumulate.problem.dynamics import Step
+from decumulate.problem.arrays import Array as Step
 from decumulate.problem.objective import Objective
 from decumulate.problem.scenario import Scenario
 

@@ -9,8 +9,14 @@ from torch import Tensor, nn
 from decumulate.envs.observation import Observation
 from decumulate.markets import Paths
 from decumulate.policies.base import Policy, PolicySpec
-from decumulate.policies.layers import Network, SignalScaler, at_steps, portfolio
-from decumulate.policies.table import wealth_scale
+from decumulate.policies.layers import (
+    Network,
+    SignalScaler,
+    at_steps,
+    household_features,
+    portfolio,
+    side_inputs,
+)
 
 
 class BarrierPolicy(Policy):
@@ -18,22 +24,21 @@ class BarrierPolicy(Policy):
 
     The network sees the distance from the barrier and from a second learned curve, the floor,
     near which the best allocation turns from gambling to safety. Both curves start from what the
-    remaining withdrawals cost at the bond's mean return. Money is in units of `wealth_scale`.
+    remaining withdrawals cost at the bond's mean return. Money is in units of the timeline's scale.
     """
 
     costs: Tensor
     widths: Tensor
     discounts: Tensor
-    flows: Tensor
+    amounts: Tensor
     basis: Tensor
 
     def __init__(self, spec: PolicySpec, width: int = 24, depth: int = 2) -> None:
         super().__init__(spec)
-        scenario = spec.scenario
-        dates = scenario.n_periods + 1
-        self.money = wealth_scale(scenario)
+        timeline = spec.timeline
+        dates, self.money = timeline.n_periods + 1, timeline.scale
         self.signals = SignalScaler(spec.n_signals)
-        self.invest = Network(5 + spec.n_signals, spec.n_assets, width, depth, "silu")
+        self.invest = Network(5 + side_inputs(spec), spec.n_assets, width, depth, "silu")
         # Each curve has a term for every date, and smooth terms that move many dates together.
         time = torch.linspace(0, 1, dates)
         smooth = torch.stack([time, 1 - time, 4 * time * (1 - time)])
@@ -43,31 +48,32 @@ class BarrierPolicy(Policy):
         self.legacies = nn.Parameter(torch.zeros(2, 1))
         self.register_buffer("discounts", torch.ones(dates))
         self.signal_shift = nn.Parameter(torch.zeros(spec.n_signals))
-        self.register_buffer("flows", torch.tensor(scenario.flows / self.money).float(), False)
+        amounts = np.array([timeline.least, timeline.most, timeline.flows]) / self.money
+        self.register_buffer("amounts", torch.tensor(amounts).float(), False)
         self.register_buffer("costs", torch.zeros(2, dates))
         self.register_buffer("widths", torch.ones(dates))
 
     def prepare(self, paths: Paths) -> None:
         self.signals.prepare(paths)
-        scenario = self.spec.scenario
-        least, most = scenario.withdrawal_limits
+        timeline = self.spec.timeline
+        least, most = timeline.least[:, 0], timeline.most[:, 0]
         bond = paths.returns[..., self.spec.bond_index]
         spending = np.array([(3 * least + most) / 4, least])
-        costs = np.zeros((2, scenario.n_periods + 1))
-        for step in reversed(range(scenario.n_periods)):
-            due = costs[:, step + 1] + spending - scenario.flows[step + 1]
-            costs[:, step] = due / (bond.mean() * scenario.growth[step])
-        discounts = np.r_[1, 1 / (bond.mean() * scenario.growth[::-1])].cumprod()[::-1]
-        reach = 0.5 * np.sqrt(scenario.growth.clip(1).prod())  # a tontine ends far richer
+        costs = np.zeros((2, timeline.n_periods + 1))
+        for step in reversed(range(timeline.n_periods)):
+            due = costs[:, step + 1] + spending[:, step + 1] - timeline.flows[step + 1, 0]
+            costs[:, step] = due / (bond.mean() * timeline.growth[step])
+        discounts = np.r_[1, 1 / (bond.mean() * timeline.growth[::-1])].cumprod()[::-1]
+        reach = 0.5 * np.sqrt(timeline.growth.clip(1).prod())  # a tontine ends far richer
         self.discounts.copy_(torch.from_numpy(reach * discounts / discounts.max()))
         costs = costs.clip(0, self.money) / self.money
-        years_left = scenario.dt * np.arange(scenario.n_periods, -1, -1).clip(1)
+        years_left = timeline.dt * np.arange(timeline.n_periods, -1, -1).clip(1)
         self.costs.copy_(torch.from_numpy(costs))
         self.widths.copy_(torch.from_numpy(0.05 * np.sqrt(years_left)))
 
     def withdrawal(self, obs: Observation) -> Tensor:
-        least, most = (limit / self.money for limit in self.spec.scenario.withdrawal_limits)
-        available = self._wealth(obs) + at_steps(self.flows, obs.step)
+        least, most, flow = self.amounts[:, obs.step, obs.life]
+        available = self._wealth(obs) + flow
         barrier = at_steps(_NotBelowZero.apply(self._curves()[0]), obs.step)
         for shift, signal in zip(self.signal_shift, self.signals(obs.signals), strict=True):
             barrier = barrier * (1 + 0.3 * shift * signal)
@@ -88,10 +94,11 @@ class BarrierPolicy(Policy):
             3 * obs.time - 1.5,
             4 * (1 - obs.time).sqrt() - 2.5,
         ]
-        return portfolio(self.invest(features + self.signals(obs.signals)), self.spec)
+        features += self.signals(obs.signals) + household_features(obs, self.spec)
+        return portfolio(self.invest(features), self.spec)
 
     def _wealth(self, obs: Observation) -> Tensor:
-        return obs.wealth * (self.spec.scenario.initial_wealth / self.money)
+        return obs.wealth * (self.spec.timeline.initial_wealth / self.money)
 
     def _curves(self) -> Tensor:
         return self.costs + self.curves @ self.basis + self.legacies * self.discounts

@@ -7,9 +7,9 @@ from torch import Tensor, nn
 
 from decumulate.envs.observation import Observation, observe
 from decumulate.markets import Paths
-from decumulate.problem.dynamics import Dynamics
-from decumulate.problem.problem import Problem
-from decumulate.problem.scenario import Scenario
+from decumulate.problem import Problem, Scenario
+from decumulate.problem.dynamics import Action, Dynamics, State
+from decumulate.problem.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -28,12 +28,16 @@ class PolicySpec:
         return cls(problem.scenario, len(market.asset_names), n_signals, market.bond_index)
 
     @property
+    def timeline(self) -> Timeline:
+        return self.scenario.timeline
+
+    @property
     def dynamics(self) -> Dynamics:
-        return Dynamics(self.scenario, self.bond_index)
+        return Dynamics(self.timeline, self.bond_index)
 
 
 class Policy(nn.Module):
-    """Two controls, as functions of a batch of observations. The environment applies the limits."""
+    """Controls, as functions of a batch of observations. The environment applies the limits."""
 
     _like: Tensor
 
@@ -50,6 +54,10 @@ class Policy(nn.Module):
     def allocation(self, obs: Observation) -> Tensor:
         """Weights that add up to one, shape (..., n_assets), for the wealth after withdrawing."""
         raise NotImplementedError
+
+    def deferred_draw(self, obs: Observation) -> Tensor:
+        """What to draw on a deferred account, in units of initial wealth. Zero takes the least."""
+        return torch.zeros_like(obs.wealth)
 
     def prepare(self, paths: Paths) -> None:
         """Set buffers from sample paths (to standardise inputs, say). Called before training."""
@@ -69,21 +77,25 @@ class Policy(nn.Module):
     def dtype(self) -> torch.dtype:
         return self._like.dtype
 
-    def observe(
-        self, wealth: Tensor, step: Tensor | int, signals: Tensor | None = None
-    ) -> Observation:
-        """This policy's view of `wealth`, given in money."""
-        seen = signals if self.spec.n_signals else None
-        return observe(self.spec.scenario, wealth, step, seen, self.dtype)
+    def observe(self, state: State) -> Observation:
+        """This policy's view of a state, on its own device."""
+        seen = state if self.spec.n_signals else state._replace(signals=None)
+        return observe(self.spec.timeline, seen, self._like)
 
-    def decide(
-        self, wealth: Tensor, step: int, signals: Tensor | None = None
-    ) -> tuple[Tensor, Tensor]:
-        """Both controls, (share, weights), for opening wealth in money; in `wealth`'s dtype."""
-        share = self.withdrawal(self.observe(wealth, step, signals)).to(wealth.dtype)
-        if step == self.spec.scenario.n_periods:  # nothing is invested after the last date
-            weights = wealth.new_zeros((*wealth.shape, self.spec.n_assets))
-            weights[..., self.spec.bond_index] = 1
-            return share, weights
-        _, invested = self.spec.dynamics.withdraw(wealth, share, step)
-        return share, self.allocation(self.observe(invested, step, signals)).to(wealth.dtype)
+    def decide(self, state: State) -> Action:
+        """All controls for tensors of one date, in the precision and on the device of the state."""
+        spec, wealth, obs = self.spec, state.wealth, self.observe(state)
+        share, draw = _like(self.withdrawal(obs), wealth), 0.0
+        if spec.timeline.taxes:
+            draw = _like(self.deferred_draw(obs), wealth) * spec.timeline.initial_wealth
+        if state.step == spec.timeline.n_periods:  # nothing is invested after the last date
+            weights = wealth.new_zeros((*wealth.shape, spec.n_assets))
+            weights[..., spec.bond_index] = 1
+            return Action(share, weights, draw)
+        left = spec.dynamics.withdraw(state, share, draw).left
+        return Action(share, _like(self.allocation(self.observe(left)), wealth), draw)
+
+
+def _like(output: Tensor, wealth: Tensor) -> Tensor:
+    """The device first, since some have no float64."""
+    return output.to(wealth.device).to(wealth.dtype)

@@ -3,46 +3,44 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from decumulate.errors import InputError
+from decumulate.policies.asking import check_finite, evaluating
 from decumulate.policies.base import Policy, PolicySpec
 from decumulate.problem import Problem
+from decumulate.problem.dynamics import State
 
 _BATCH_DEPENDENT = (nn.modules.batchnorm._BatchNorm, nn.modules.dropout._DropoutNd)
-
-
-@contextmanager
-def evaluating(policy: Policy) -> Iterator[None]:
-    """Evaluation mode without gradients; each part's own mode comes back afterwards."""
-    modes = [(module, module.training) for module in policy.modules()]
-    policy.eval()
-    try:
-        with torch.no_grad():
-            yield
-    finally:
-        for module, mode in modes:
-            module.training = mode
+# The parts of a timeline that give a policy's outputs their meaning, by the key that sets each.
+# Fees, the spread, the cap, death probabilities and tax rates may differ.
+_MEANING = {
+    "initial_wealth": "initial_wealth",
+    "years": "years",
+    "periods_per_year": "periods_per_year",
+    "partner": "life_states",
+    "min_withdrawal": "least",
+    "max_withdrawal": "most",
+    "cash_flows": "flows",
+}
 
 
 def check_fits(policy: Policy, problem: Problem) -> None:
     """Refuse a policy that was built for another scenario or other assets."""
     own, wanted = policy.spec, PolicySpec.of(problem)
-    # Fees, spread, cap and mortality may differ: they do not change what its outputs mean.
-    for key in (
-        "initial_wealth",
-        "years",
-        "periods_per_year",
-        "min_withdrawal",
-        "max_withdrawal",
-        "cash_flows",
-    ):
-        if getattr(own.scenario, key) != getattr(wanted.scenario, key):
-            raise InputError(
-                f"The policy was built for another scenario.{key}. Use the scenario it was built "
-                "for, or train again."
-            )
+    differing = [
+        key
+        for key, part in _MEANING.items()
+        if not np.array_equal(getattr(own.timeline, part), getattr(wanted.timeline, part))
+    ]
+    differing += ["accounts"] * (bool(own.timeline.taxes) != bool(wanted.timeline.taxes))
+    if differing:
+        raise InputError(
+            f"The policy was built for another scenario.{differing[0]}. Use the scenario it was "
+            "built for, or train again."
+        )
     if (own.n_assets, own.bond_index) != (wanted.n_assets, wanted.bond_index):
         raise InputError(
             f"The policy is for {own.n_assets} assets with the bond as number "
@@ -56,34 +54,27 @@ def check_fits(policy: Policy, problem: Problem) -> None:
         )
 
 
-def check_finite(policy: Policy, step: int | None, *outputs: Tensor) -> None:
-    if not all(bool(output.isfinite().all()) for output in outputs):
-        where = "" if step is None else f" at step {step}"
-        raise InputError(
-            f"{type(policy).__name__} returned NaN or infinity{where}. It must be finite at any "
-            "wealth, zero and debt included: clamp wealth before a log or a division."
-        )
-
-
 def check_outputs(policy: Policy) -> None:
     """Refuse a wrong shape, NaN, a share outside [0, 1], or weights that are not a portfolio."""
     if type(policy).decide is not Policy.decide:
-        return  # an agent that chooses both controls at once checks its own actions
-    name, spec = type(policy).__name__, policy.spec
-    wealth, signals = _probe(policy)
+        return  # an agent that chooses all controls at once checks its own actions
+    name, spec, periods = type(policy).__name__, policy.spec, policy.spec.timeline.n_periods
     with evaluating(policy):
         policy.reset()
-        for step in sorted({0, spec.scenario.n_periods // 2, spec.scenario.n_periods - 1}):
-            share = _call(policy, "withdrawal", wealth, step, signals, ())
-            weights = _call(policy, "allocation", wealth, step, signals, (spec.n_assets,))
-            check_finite(policy, step, share, weights)
+        for step in sorted({0, periods // 2, periods - 1}):
+            state = _probe(policy, step)
+            share = _call(policy, "withdrawal", state, ())
+            weights = _call(policy, "allocation", state, (spec.n_assets,))
+            check_finite(policy, share, weights)
+            if spec.timeline.taxes:
+                check_finite(policy, _call(policy, "deferred_draw", state, ()))
             if share.min() < -1e-5 or share.max() > 1 + 1e-5:
                 raise InputError(
                     f"{name}.withdrawal returned values from {share.min():.4g} to "
                     f"{share.max():.4g}. Return a share of the allowed range, in [0, 1] "
                     "(a sigmoid does)."
                 )
-            if weights.min() < -1e-5 or (weights.sum(-1) - 1).abs().max() > 1e-4:
+            if weights.min() < -1e-5 or np.abs(weights.sum(-1) - 1).max() > 1e-4:
                 raise InputError(
                     f"{name}.allocation returned weights that are negative or do not add up to "
                     "one. Normalise them over the last axis (a softmax does)."
@@ -91,63 +82,101 @@ def check_outputs(policy: Policy) -> None:
 
 
 def why_not_tabular(policy: Policy, *, training: bool = False) -> str | None:
-    """Why the policy is no fixed function of (wealth, date), as the rest of a sentence; or None."""
-    if policy.spec.n_signals:
-        return "reads market signals"
+    """Why the policy is no fixed function on a `Grid`, as the rest of a sentence; or None."""
+    spec = policy.spec
+    if spec.n_signals > 1:
+        return "reads more than one market signal"
+    if spec.n_signals and spec.timeline.taxes:
+        return "reads both a market signal and the deferred share"
     if policy.has_memory:
         return "has memory"
-    if training:
-        for module in policy.modules():
-            if isinstance(module, _BATCH_DEPENDENT) and getattr(module, "p", 1) > 0:
-                return f"uses {type(module).__name__}, which acts on each path and batch"
-    wealth, _ = _probe(policy)
-    step = policy.spec.scenario.n_periods // 2
+    for module in policy.modules() if training else ():
+        if isinstance(module, _BATCH_DEPENDENT) and getattr(module, "p", 1) > 0:
+            return f"uses {type(module).__name__}, which acts on each path and batch"
 
-    def ask(wealth: Tensor, step: int) -> Tensor:
-        share, weights = policy.decide(wealth, step)
-        return torch.cat([share[:, None], weights], 1)
+    def ask(step: int, part: slice = slice(None)) -> Tensor:
+        share, weights, draw = policy.decide(_probe(policy, step, part))
+        return torch.column_stack([share, weights, 0 * share + draw / spec.timeline.initial_wealth])
 
-    def same(a: Tensor, b: Tensor) -> bool:
-        return torch.allclose(a, b, atol=1e-4, rtol=0, equal_nan=True)
-
-    with evaluating(policy), torch.random.fork_rng(devices=[]):
+    step, later = spec.timeline.n_periods // 2, slice(19, None)
+    with evaluating(policy), _as_if_trained(policy, training):
         policy.train(training)
-        first = ask(wealth, step)
-        ask(wealth.flip(0), 0)
-        if not same(first, ask(wealth, step)):
+        first = ask(step)
+        ask(0, later)
+        if not _same(first, ask(step)):
             return "gives different answers for the same input (it is random, or has memory)"
-        half = len(wealth) // 2
-        if not same(first[:half], ask(wealth[:half], step)):
+        if not _same(first[later], ask(step, later)):
             return "gives an answer that depends on the other paths in the batch"
     return None
 
 
-def _probe(policy: Policy) -> tuple[Tensor, Tensor]:
+def takes_mixed_dates(policy: Policy) -> bool:
+    """Whether a batch may hold several dates. One network for each date takes one at a time."""
+    timeline = policy.spec.timeline
+    controls = {"withdrawal": timeline.n_periods + 1, "allocation": timeline.n_periods}
+    controls |= {"deferred_draw": timeline.n_periods + 1} if timeline.taxes else {}
+    some = slice(12, 42, 10)
+    with evaluating(policy), _as_if_trained(policy, True):
+        for name, dates in controls.items():
+            control = getattr(policy, name)
+            apart = [control(policy.observe(_probe(policy, step, some))) for step in range(dates)]
+            steps = torch.arange(dates)[:, None]
+            try:
+                together = control(policy.observe(_probe(policy, steps, some)).flat())
+            except (RuntimeError, ValueError, TypeError, AssertionError):
+                return False
+            if not _same(torch.cat(apart), together):
+                return False
+    return True
+
+
+@contextmanager
+def _as_if_trained(policy: Policy, shake: bool) -> Iterator[None]:
+    """Shake the weights for a while: copies, or layers that start at zero, would pass any probe."""
+    parameters = [p for p in policy.parameters() if p.requires_grad] if shake else []
+    before = [parameter.detach().clone() for parameter in parameters]
+    with torch.random.fork_rng([]):
+        torch.default_generator.manual_seed(0)
+        try:
+            for parameter in parameters:
+                parameter.data.add_(0.05 * torch.rand(parameter.shape).to(parameter))
+            yield
+        finally:
+            for parameter, value in zip(parameters, before, strict=True):
+                parameter.data.copy_(value)
+
+
+def _same(first: Tensor, second: Tensor) -> bool:
+    return first.shape == second.shape and torch.allclose(first, second, 0, 1e-4, equal_nan=True)
+
+
+def _probe(policy: Policy, step: int | Tensor, part: slice = slice(None)) -> State:
+    """States from debt to great wealth, through the life states, signals and deferred shares."""
+    timeline = policy.spec.timeline
     multiples = torch.cat([torch.linspace(-0.5, 2, 41), torch.tensor([0.0, 0.04, 5, 30, 300])])
-    wealth = (multiples.double() * policy.spec.scenario.initial_wealth).to(policy.device)
-    signals = torch.linspace(-1, 1, len(wealth), device=policy.device)
-    return wealth, signals[:, None].expand(-1, policy.spec.n_signals)
+    wealth = (multiples.double() * timeline.initial_wealth)[part]
+    index = torch.arange(len(multiples))[part]
+    deferred = wealth.clamp(min=0) * (index % 5) / 4 if timeline.taxes else 0.0
+    signals = torch.sin(index.double())[:, None].expand(-1, policy.spec.n_signals)
+    return State(wealth, step, index % timeline.n_lives, deferred, signals=signals)
 
 
-def _call(
-    policy: Policy, method: str, wealth: Tensor, step: int, signals: Tensor, tail: tuple[int, ...]
-) -> Tensor:
-    name = f"{type(policy).__name__}.{method}"
+def _call(policy: Policy, method: str, state: State, tail: tuple[int, ...]) -> np.ndarray:
+    name, count = f"{type(policy).__name__}.{method}", len(state.wealth)
     try:
-        output = getattr(policy, method)(policy.observe(wealth, step, signals))
+        output = getattr(policy, method)(policy.observe(state))
     except NotImplementedError:
         raise InputError(
             f"{name} is missing. A policy defines withdrawal and allocation."
         ) from None
     except (RuntimeError, TypeError, AttributeError, IndexError, NameError) as error:
-        raise InputError(f"{name} failed on a batch of {len(wealth)} states: {error}") from error
-    wanted = (len(wealth), *tail)
-    if not isinstance(output, Tensor) or output.shape != wanted:
+        raise InputError(f"{name} failed on a batch of {count} states: {error}") from error
+    if not isinstance(output, Tensor) or output.shape != (count, *tail):
         got = (
             f"shape {tuple(output.shape)}" if isinstance(output, Tensor) else type(output).__name__
         )
         raise InputError(
-            f"{name} returned {got} for obs.wealth of shape ({len(wealth)},). Return a tensor of "
-            f"shape {wanted}."
+            f"{name} returned {got} for obs.wealth of shape ({count},). Return a tensor of "
+            f"shape {(count, *tail)}."
         )
-    return output
+    return output.cpu().double().numpy()

@@ -6,6 +6,7 @@ from itertools import pairwise
 import torch
 from torch import Tensor, nn
 
+from decumulate.envs.observation import Observation
 from decumulate.errors import InputError, check_integer
 from decumulate.markets import Paths
 from decumulate.policies.base import PolicySpec
@@ -73,13 +74,24 @@ class SignalScaler(nn.Module):
         return list(((signals - self.mean) / self.deviation).unbind(-1)) if len(self.mean) else []
 
 
+def household_features(obs: Observation, spec: PolicySpec) -> list[Tensor]:
+    """Who is left of a couple, and the deferred share; none where the scenario has neither."""
+    lives = [2 * (obs.life == life).to(obs.wealth) for life in range(1, spec.timeline.n_lives)]
+    return [*lives, 3 * obs.deferred - 1.5] if spec.timeline.taxes else lives
+
+
+def side_inputs(spec: PolicySpec) -> int:
+    """How many features the signals and `household_features` come to."""
+    return spec.n_signals + spec.timeline.n_lives - 1 + bool(spec.timeline.taxes)
+
+
 def portfolio(logits: Tensor, spec: PolicySpec) -> Tensor:
     """Softmax weights (..., assets) from logits (assets, ...), scaled to fit under the stock cap.
 
     Left to the environment, the cap would clip them, and there they would have no gradient.
     """
     weights = logits.softmax(0).movedim(0, -1)
-    cap = spec.scenario.max_stock_fraction
+    cap = spec.timeline.max_stock_fraction
     if cap < 1:
         weights = cap * weights
         weights[..., spec.bond_index] += 1 - cap

@@ -7,8 +7,15 @@ from torch import Tensor
 from decumulate.envs.observation import Observation
 from decumulate.markets import Paths
 from decumulate.policies.base import Policy, PolicySpec
-from decumulate.policies.layers import Network, SignalScaler, at_steps, portfolio
-from decumulate.policies.table import wealth_scale
+from decumulate.policies.layers import (
+    Network,
+    SignalScaler,
+    at_steps,
+    household_features,
+    portfolio,
+    side_inputs,
+)
+from decumulate.problem.dynamics import Action
 
 
 class _TwoNetworks(Policy):
@@ -16,7 +23,7 @@ class _TwoNetworks(Policy):
         self, spec: PolicySpec, features: int, width: int, depth: int, activation: str, bias: bool
     ) -> None:
         super().__init__(spec)
-        inputs = features + spec.n_signals
+        inputs = features + side_inputs(spec)
         self.signals = SignalScaler(spec.n_signals)
         self.spend = Network(inputs, 1, width, depth, activation, bias)
         self.invest = Network(inputs, spec.n_assets, width, depth, activation, bias)
@@ -28,10 +35,13 @@ class _TwoNetworks(Policy):
         self.signals.prepare(paths)
 
     def withdrawal(self, obs: Observation) -> Tensor:
-        return self.spend(self.features(obs) + self.signals(obs.signals))[0].sigmoid()
+        return self.spend(self._inputs(obs))[0].sigmoid()
 
     def allocation(self, obs: Observation) -> Tensor:
-        return portfolio(self.invest(self.features(obs) + self.signals(obs.signals)), self.spec)
+        return portfolio(self.invest(self._inputs(obs)), self.spec)
+
+    def _inputs(self, obs: Observation) -> list[Tensor]:
+        return self.features(obs) + self.signals(obs.signals) + household_features(obs, self.spec)
 
 
 class MLPPolicy(_TwoNetworks):
@@ -41,7 +51,7 @@ class MLPPolicy(_TwoNetworks):
         self, spec: PolicySpec, width: int = 24, depth: int = 2, activation: str = "silu"
     ) -> None:
         super().__init__(spec, 4, width, depth, activation, bias=True)
-        self.scale = wealth_scale(spec.scenario) / spec.scenario.initial_wealth
+        self.scale = spec.timeline.scale / spec.timeline.initial_wealth
 
     def features(self, obs: Observation) -> list[Tensor]:
         wealth = obs.wealth / self.scale
@@ -69,19 +79,23 @@ class PaperPolicy(_TwoNetworks):
         self, spec: PolicySpec, width: int = 10, depth: int = 2, bias: bool = True
     ) -> None:
         super().__init__(spec, 2, width, depth, "sigmoid", bias)
-        self.register_buffer("mean", torch.ones(spec.scenario.n_periods + 1))
-        self.register_buffer("deviation", torch.ones(spec.scenario.n_periods + 1))
+        self.register_buffer("mean", torch.ones(spec.timeline.n_periods + 1))
+        self.register_buffer("deviation", torch.ones(spec.timeline.n_periods + 1))
 
     def prepare(self, paths: Paths) -> None:
         super().prepare(paths)
-        spec, scenario = self.spec, self.spec.scenario
-        weights = np.full((len(paths), spec.n_assets), 0.4 / (spec.n_assets - 1))
+        spec, count = self.spec, len(paths)
+        weights = np.full((count, spec.n_assets), 0.4 / (spec.n_assets - 1))
         weights[:, spec.bond_index] = 0.6
-        share = np.full(len(paths), 0.2)
-        wealth = [np.full(len(paths), float(scenario.initial_wealth))]
-        for step, returns in enumerate(paths.returns):
-            wealth.append(spec.dynamics.step(wealth[-1], share, weights, returns, step).wealth)
-        relative = torch.from_numpy(np.array(wealth) / scenario.initial_wealth)
+        action, states = (
+            Action(np.full(count, 0.2), weights),
+            [spec.dynamics.start(np.zeros(count))],
+        )
+        for returns in paths.returns:
+            after = spec.dynamics.step(states[-1], action, returns, np.zeros(count)).after
+            states.append(after._replace(life=0))
+        wealth = np.array([state.wealth for state in states])
+        relative = torch.from_numpy(wealth / spec.timeline.initial_wealth)
         deviation = relative.std(1)
         deviation[0] = deviation[1]  # all paths start alike
         self.mean.copy_(relative.mean(1))

@@ -1,4 +1,6 @@
-"""A policy given by its values on a grid of dates and wealth nodes."""
+"""A policy given by its values on a grid."""
+
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -6,59 +8,71 @@ from torch import Tensor, nn
 from decumulate.envs.observation import Observation
 from decumulate.errors import check_integer
 from decumulate.policies.base import Policy, PolicySpec
-from decumulate.problem.scenario import Scenario
-
-
-def wealth_scale(scenario: Scenario) -> float:
-    """The money that the retirement turns on: initial wealth, or the most that flows add to it."""
-    saved = (scenario.flows - scenario.withdrawal_limits[0]).cumsum().max()
-    return scenario.initial_wealth + max(float(saved), 0.0)
-
-
-def wealth_nodes(scenario: Scenario, nodes: int) -> Tensor:
-    """Wealths in money, from zero up, evenly spaced in w / (w + `wealth_scale`)."""
-    index = torch.arange(nodes, dtype=torch.float64)
-    return wealth_scale(scenario) * index / (nodes - index)
+from decumulate.policies.grid import Grid
 
 
 class TablePolicy(Policy):
-    """Linear interpolation between `wealth_nodes`, constant beyond them.
+    """Linear interpolation between the nodes of a `Grid`, constant beyond them.
 
     Attributes:
-        shares: Shape (dates, nodes), by wealth after the date's cash flows. Below zero there is
-            no choice to make, so the nodes need not go there.
-        weights: Shape (periods, nodes, assets), by wealth after the withdrawal.
+        shares: Shape (dates, grid), by wealth after the date's cash flows. Below zero there is no
+            choice to make, so the nodes need not go there.
+        weights: Shape (periods, grid, assets), by wealth after the withdrawal.
+        draws: Like `shares`, in units of initial wealth; only where there are accounts.
     """
 
     flows: Tensor
+    axis: Tensor
 
-    def __init__(self, spec: PolicySpec, nodes: int = 256) -> None:
+    def __init__(self, spec: PolicySpec, nodes: int = 256, axis: Sequence[float] = ()) -> None:
         super().__init__(spec)
         check_integer("policy.nodes", nodes, 2, 2**16)
-        scenario = spec.scenario
-        periods = scenario.n_periods
-        self.scale = wealth_scale(scenario) / scenario.initial_wealth
-        self.shares = nn.Parameter(torch.full((periods + 1, nodes), 0.5))
-        self.weights = nn.Parameter(torch.full((periods, nodes, spec.n_assets), 1 / spec.n_assets))
-        flows = torch.from_numpy(scenario.flows / scenario.initial_wealth)
+        timeline = spec.timeline
+        self.grid = Grid(timeline, nodes, tuple(map(float, axis)))
+        periods, size = timeline.n_periods, timeline.n_lives * max(len(axis), 1) * nodes
+        self.scale = timeline.scale / timeline.initial_wealth
+        self.shares = nn.Parameter(torch.full((periods + 1, size), 0.5))
+        self.weights = nn.Parameter(torch.full((periods, size, spec.n_assets), 1 / spec.n_assets))
+        if timeline.taxes:
+            self.draws = nn.Parameter(torch.zeros(periods + 1, size))
+        flows = torch.from_numpy(timeline.flows / timeline.initial_wealth)
         self.register_buffer("flows", flows, persistent=False)
+        self.register_buffer("axis", torch.tensor(self.grid.axis), persistent=False)
 
     def withdrawal(self, obs: Observation) -> Tensor:
-        available = obs.wealth + self.flows[obs.step].to(obs.wealth.dtype)
-        left, part = self._locate(available)
-        return torch.lerp(self.shares[obs.step, left], self.shares[obs.step, left + 1], part)
+        return self._read(lambda node: self.shares[obs.step, node], self._available(obs), obs)
+
+    def deferred_draw(self, obs: Observation) -> Tensor:
+        return self._read(lambda node: self.draws[obs.step, node], self._available(obs), obs)
 
     def allocation(self, obs: Observation) -> Tensor:
-        left, part = self._locate(obs.wealth)
         step = obs.step.clamp(max=len(self.weights) - 1)
-        # Rescaled at the nodes, so that the table stays linear between them as it is trained.
-        ends = (self.weights[step, node] for node in (left, left + 1))
-        low, high = (end / end.sum(-1, keepdim=True) for end in ends)
-        return torch.lerp(low, high, part[..., None])
 
-    def _locate(self, wealth: Tensor) -> tuple[Tensor, Tensor]:
-        """The node to the left, and how far towards the next one the wealth lies."""
-        nodes, wealth = self.shares.shape[1], wealth.clamp(min=0)
+        def at(node: Tensor) -> Tensor:
+            # Rescaled at the nodes, so that the table stays linear between them as it is trained.
+            weights = self.weights[step, node]
+            return (weights / weights.sum(-1, keepdim=True)).movedim(-1, 0)
+
+        return self._read(at, obs.wealth, obs).movedim(0, -1)
+
+    def _available(self, obs: Observation) -> Tensor:
+        return obs.wealth + self.flows[obs.step, obs.life].to(obs.wealth.dtype)
+
+    def _read(self, at: Callable[[Tensor], Tensor], wealth: Tensor, obs: Observation) -> Tensor:
+        """Interpolate the values that `at` gives for flat indices into a date's grid."""
+        _, rows, nodes = self.grid.shape
+        wealth = wealth.clamp(min=0)
         position = (nodes * wealth / (wealth + self.scale)).clamp(max=nodes - 1)
         left = position.detach().long().clamp(max=nodes - 2)
-        return left, position - left
+
+        def along_wealth(row: Tensor | int) -> Tensor:
+            node = (obs.life * rows + row) * nodes + left
+            return torch.lerp(at(node), at(node + 1), position - left)
+
+        if rows == 1:
+            return along_wealth(0)
+        value = obs.deferred if self.spec.timeline.taxes else obs.signals[..., 0]
+        value = value.clamp(self.axis[0], self.axis[-1]).contiguous()
+        row = (torch.bucketize(value.detach(), self.axis, right=True) - 1).clamp(max=rows - 2)
+        part = (value - self.axis[row]) / (self.axis[row + 1] - self.axis[row])
+        return torch.lerp(along_wealth(row), along_wealth(row + 1), part)

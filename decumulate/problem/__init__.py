@@ -1,8 +1,22 @@
 """What is asked: a scenario and its timeline, an objective, and the one definition of a step."""
 
-from decumulate.problem.lives import Mortality, gompertz
+from decumulate.problem.flows import Annuity, CashFlow, Phase
+from decumulate.problem.lives import Mortality, Partner, gompertz
 from decumulate.problem.objective import Objective
 from decumulate.problem.problem import Problem
-from decumulate.problem.scenario import CashFlow, Scenario
+from decumulate.problem.scenario import Scenario
+from decumulate.problem.taxes import Accounts, Tax
 
-__all__ = ["CashFlow", "Mortality", "Objective", "Problem", "Scenario", "gompertz"]
+__all__ = [
+    "Accounts",
+    "Annuity",
+    "CashFlow",
+    "Mortality",
+    "Objective",
+    "Partner",
+    "Phase",
+    "Problem",
+    "Scenario",
+    "Tax",
+    "gompertz",
+]

@@ -1,11 +1,19 @@
-"""The chance of dying in each year of retirement, and what it is used for."""
+"""Who is alive: yearly death probabilities, and the chances of moving between life states."""
 
 import math
 from dataclasses import dataclass
 
-from decumulate.errors import check_integer, check_number
+import numpy as np
+
+from decumulate.errors import InputError, check_integer, check_number
 
 MAX_AGE = 130
+MODAL_AGE, DISPERSION = 88.0, 10.0
+# The life states of one person and of two. A path's `life` is an index into them, or `ENDED`.
+SINGLE, COUPLE = ("self",), ("both", "self", "partner")
+ENDED = -1
+# A table that reaches this age is taken as complete: nobody outlives its last row by a year.
+_COMPLETE_TABLE = 100
 
 
 @dataclass(frozen=True)
@@ -18,26 +26,84 @@ class Mortality:
         weight_withdrawals: Count each withdrawal by the chance of being alive for it. The
             shortfall is still that of one who lives to the end.
         tontine: Credit positive wealth with q / (1 − q) a year.
+        until_death: A death ends the retirement, and the wealth at that moment is final.
     """
 
     age: int
     death_probabilities: tuple[float, ...]
     weight_withdrawals: bool = False
     tontine: bool = False
+    until_death: bool = False
 
     def __post_init__(self) -> None:
-        check_integer("scenario.mortality.age", self.age, 0, MAX_AGE)
-        object.__setattr__(self, "death_probabilities", tuple(self.death_probabilities))
-        for age, q in enumerate(self.death_probabilities, self.age):
-            check_number(f"The death probability at age {age}", q, at_least=0, at_most=1)
+        _check_life(self, "scenario.mortality")
 
 
-def gompertz(age: int, modal_age: float, dispersion: float) -> tuple[float, ...]:
+@dataclass(frozen=True)
+class Partner:
+    """A second, independent life. The retirement then ends at the second death.
+
+    Attributes:
+        death_probabilities: q from `age` on; by default the Gompertz law.
+        survivor_spending: What both limits on spending are multiplied by once one is left.
+    """
+
+    age: int
+    death_probabilities: tuple[float, ...] = ()
+    survivor_spending: float = 0.7
+
+    def __post_init__(self) -> None:
+        check_integer("scenario.partner.age", self.age, 0, MAX_AGE)
+        if not len(self.death_probabilities):
+            object.__setattr__(self, "death_probabilities", gompertz(self.age))
+        _check_life(self, "scenario.partner")
+        check_number(
+            "scenario.partner.survivor_spending", self.survivor_spending, above=0, at_most=1
+        )
+
+
+def gompertz(
+    age: int,
+    modal_age: float = MODAL_AGE,
+    dispersion: float = DISPERSION,
+    *,
+    key: str = "scenario.mortality",
+) -> tuple[float, ...]:
     """Yearly death probabilities from `age` on, for the hazard exp((x − modal_age) / b) / b."""
-    check_integer("scenario.mortality.age", age, 0, MAX_AGE)
-    check_number("scenario.mortality.modal_age", modal_age, above=0, at_most=MAX_AGE)
-    check_number("scenario.mortality.dispersion", dispersion, at_least=1, at_most=100)
+    check_integer(f"{key}.age", age, 0, MAX_AGE)
+    check_number(f"{key}.modal_age", modal_age, above=0, at_most=MAX_AGE)
+    check_number(f"{key}.dispersion", dispersion, at_least=1, at_most=100)
     yearly = math.expm1(1 / dispersion)
     return tuple(
         -math.expm1(-math.exp((x - modal_age) / dispersion) * yearly) for x in range(age, MAX_AGE)
     )
+
+
+def period_survival(
+    life: Mortality | Partner, years: int, periods_per_year: int, *, until_death: bool
+) -> np.ndarray:
+    """The chance of living through each period, for one who is alive at its start."""
+    deaths = life.death_probabilities[:years]
+    if len(deaths) < years and not (until_death and life.age + len(deaths) >= _COMPLETE_TABLE):
+        key = "scenario.partner" if isinstance(life, Partner) else "scenario.mortality"
+        raise InputError(
+            f"{key} covers {len(deaths)} years from age {life.age}, but scenario.years is "
+            f"{years}; shorten the horizon or give a longer table."
+        )
+    yearly = 1 - np.pad(deaths, (0, years - len(deaths)), constant_values=1)
+    return np.repeat(yearly ** (1 / periods_per_year), periods_per_year)
+
+
+def couple_moves(own: np.ndarray, partner: np.ndarray) -> np.ndarray:
+    """From each one's survival by period, the chances of going from one of `COUPLE` to another."""
+    moves = np.zeros((len(own), 3, 3))
+    moves[:, 0] = np.stack([own * partner, own * (1 - partner), (1 - own) * partner], 1)
+    moves[:, 1, 1], moves[:, 2, 2] = own, partner
+    return moves
+
+
+def _check_life(life: Mortality | Partner, key: str) -> None:
+    check_integer(f"{key}.age", life.age, 0, MAX_AGE)
+    object.__setattr__(life, "death_probabilities", tuple(life.death_probabilities))
+    for age, q in enumerate(life.death_probabilities, life.age):
+        check_number(f"The death probability at age {age}", q, at_least=0, at_most=1)

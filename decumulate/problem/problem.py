@@ -1,35 +1,134 @@
 """A whole decision problem: who retires, what they want, and the market they face."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from decumulate.errors import InputError
 from decumulate.markets import KouMarket, Market, Paths
-from decumulate.problem.dynamics import Dynamics
+from decumulate.problem.arrays import Array, where
+from decumulate.problem.dynamics import Dynamics, Payment, State
 from decumulate.problem.objective import Objective
 from decumulate.problem.scenario import Scenario
+from decumulate.problem.timeline import Timeline
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A scenario, an objective and a market; by default the paper's base case at κ = 1."""
+    """A scenario, an objective and a market; by default the paper's base case at κ = 1.
+
+    A policy's objective is the mean of its `reward`s and of the objective's terminal reward.
+    """
 
     scenario: Scenario = field(default_factory=Scenario)
     objective: Objective = field(default_factory=Objective)
     market: Market = field(default_factory=KouMarket)
 
+    def __post_init__(self) -> None:
+        for name, kind in ("scenario", Scenario), ("objective", Objective), ("market", Market):
+            if not isinstance(part := getattr(self, name), kind):
+                raise InputError(f"{name} is {part!r:.80}; give a {kind.__name__} object.")
+        scenario = self.scenario
+        if scenario.annuity and scenario.annuity.income is None:
+            law = self.market.period_law(scenario.dt)
+            object.__setattr__(self, "scenario", scenario.priced(law.probability @ law.bond))
+        object.__setattr__(self, "objective", self.objective.for_wealth(scenario.initial_wealth))
+        self._check_objective()
+
+    @property
+    def timeline(self) -> Timeline:
+        return self.scenario.timeline
+
     @property
     def dynamics(self) -> Dynamics:
-        return Dynamics(self.scenario, self.market.bond_index)
+        return Dynamics(self.timeline, self.market.bond_index)
 
-    @property
-    def reward_weights(self) -> np.ndarray:
-        """The reward for one unit withdrawn at each date."""
-        return self.objective.withdrawal_weight * self.scenario.withdrawal_weights
+    def reward(self, state: State, paid: Payment) -> Array:
+        """What a date earns: the worth of its spending, less the cost of any that went unpaid."""
+        if self.timeline.borrow:
+            return self.worth(state, paid.spending)
+        # A lean date still earns its minimum's worth, which keeps the cost linear and finite.
+        least = Dynamics.at(self.timeline.least, state)
+        earned = self.worth(state, paid.spending.clip(min=least))
+        return earned - self.objective.unpaid_cost * paid.shortage
+
+    def worth(self, state: State, spending: Array) -> Array:
+        """The objective's worth of spending at a state's date and life, weighted and discounted."""
+        timeline = self.timeline
+        least, most, weight = (
+            Dynamics.at(table, state._replace(wealth=spending))
+            for table in (timeline.least, timeline.most, self._weights)
+        )
+        # A date at which nothing may be spent has no weight, but log 0 would still give NaN.
+        asked = (where(most > 0, amount, 1 + 0 * amount) for amount in (spending, least, most))
+        return weight * self.objective.worth(*asked)
+
+    @cached_property
+    def seeks_threshold(self) -> bool:
+        """Whether W* is to be found: it is not fixed, and the terminal reward depends on it."""
+        if self.objective.target is not None:
+            return False
+        final, scale = self._probe_wealths, self.timeline.scale
+        rewards = [self.objective.terminal_reward(final, x * scale) for x in (-0.3, 0.1, 0.7)]
+        return bool(np.ptp(rewards, axis=0).any())
 
     def sample(self, n_paths: int, rng: np.random.Generator) -> Paths:
-        return self.market.sample(n_paths, self.scenario.n_periods, self.scenario.dt, rng)
+        return self.market.sample(n_paths, self.timeline.n_periods, self.timeline.dt, rng)
 
     def test_paths(self, n_paths: int, seed: int) -> Iterator[Paths]:
-        return self.market.test_paths(n_paths, self.scenario.n_periods, self.scenario.dt, seed)
+        return self.market.test_paths(n_paths, self.timeline.n_periods, self.timeline.dt, seed)
+
+    @cached_property
+    def _weights(self) -> np.ndarray:
+        timeline, objective = self.timeline, self.objective
+        discount = (1 + objective.discount) ** (timeline.dt * np.arange(timeline.n_periods + 1))
+        by_date = objective.withdrawal_weight * timeline.weights / discount
+        return by_date[:, None] * (timeline.most > 0)
+
+    @property
+    def _probe_wealths(self) -> np.ndarray:
+        debts = [-30, -1, -0.01] if self.timeline.borrow else []
+        return self.timeline.scale * np.array([*debts, 0, 0.01, 0.2, 1, 5, 1000])
+
+    def _check_objective(self) -> None:
+        timeline, objective = self.timeline, self.objective
+        unbounded = ((timeline.least == 0) & (timeline.most > 0)).any()
+        if objective.risk_aversion and unbounded and not objective.overrides("worth"):
+            raise InputError(
+                "With objective.risk_aversion above 0, a year without spending is worth too little "
+                "to count. Give every min_withdrawal above 0, or its max_withdrawal as 0 too."
+            )
+        steps = np.arange(timeline.n_periods + 1)[:, None, None]
+        lives = np.arange(timeline.n_lives)[:, None]
+        spending = np.linspace(timeline.least, timeline.most, 3, axis=-1)
+        w_star = 0.1 * timeline.scale if objective.target is None else objective.target
+        _check_function(
+            f"{type(objective).__name__}.worth",
+            lambda amounts: self.worth(State(amounts, steps, lives), amounts),
+            spending,
+        )
+        _check_function(
+            f"{type(objective).__name__}.terminal_reward",
+            lambda amounts: objective.terminal_reward(amounts, w_star),
+            self._probe_wealths,
+        )
+
+
+def _check_function(name: str, function: Callable[[Array], Array], amounts: np.ndarray) -> None:
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(amounts), float)
+    except (TypeError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"{name} failed on a NumPy array: {error}. It gets arrays and tensors, so write it "
+            "with operators and methods that both have, such as ** and .clip(min=...)."
+        ) from error
+    if values.shape != amounts.shape:
+        raise InputError(f"{name} must return one number for each amount that it is given.")
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{name} is not finite at {amounts[~np.isfinite(values)].max():,.6g}. Keep the amount "
+            "above zero before a log or a power, with .clip(min=...)."
+        )

@@ -1,58 +1,47 @@
-"""The retiree's situation, and what it implies for each date."""
+"""The household's situation as a person states it, and its compilation into a timeline."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from decumulate.errors import InputError, check_integer, check_number, warn
-from decumulate.problem.lives import Mortality
-
-MAX_YEARS = 100
-MAX_MONEY = 1e15
-
-
-@dataclass(frozen=True)
-class CashFlow:
-    """Yearly income (positive) or expense (negative), spread over the dates of each year.
-
-    Attributes:
-        amount: Real money a year, in `first_year`.
-        last_year: Included. None runs to the end.
-        shrink_rate: The share of its real value lost in each year after the first.
-    """
-
-    amount: float
-    first_year: int = 0
-    last_year: int | None = None
-    shrink_rate: float = 0.0
-
-    def check(self, name: str, years: int) -> None:
-        check_number(f"{name}.amount", self.amount, at_least=-MAX_MONEY, at_most=MAX_MONEY)
-        check_integer(f"{name}.first_year", self.first_year, 0, years)
-        if self.last_year is not None:
-            check_integer(f"{name}.last_year", self.last_year, self.first_year, MAX_YEARS)
-        check_number(f"{name}.shrink_rate", self.shrink_rate, at_least=0, below=1)
-
-    def in_year(self, year: np.ndarray) -> np.ndarray:
-        last = MAX_YEARS if self.last_year is None else self.last_year
-        paid = (self.first_year <= year) & (year <= last)
-        return paid * self.amount * (1 - self.shrink_rate) ** (year - self.first_year).clip(0)
+from decumulate.errors import InputError, check_integer, check_number
+from decumulate.problem import slips
+from decumulate.problem.calendar import MAX_YEARS, Calendar
+from decumulate.problem.flows import MAX_MONEY, Annuity, CashFlow, Phase, check_limits
+from decumulate.problem.lives import (
+    COUPLE,
+    MAX_AGE,
+    SINGLE,
+    Mortality,
+    Partner,
+    couple_moves,
+    gompertz,
+    period_survival,
+)
+from decumulate.problem.taxes import Accounts, Tax, TaxRules
+from decumulate.problem.timeline import Timeline
 
 
 @dataclass(frozen=True)
 class Scenario:
     """Wealth, horizon and limits; by default the paper's, in thousands of dollars.
 
-    Money is real and in any one unit. Withdrawal limits, spread and fee are per year. There are
-    `n_periods` periods and `n_periods + 1` withdrawals, at steps 0 to `n_periods`.
+    Money is real and in any one unit. Limits, flows and rates are per year. There are `n_periods`
+    periods and `n_periods + 1` withdrawals, at steps 0 to `n_periods`.
 
     Attributes:
+        initial_wealth: By default 1000, or the sum of `accounts`.
+        years: By default 30, or up to `until_age`.
         max_stock_fraction: The cap on the share of wealth outside the bond.
+        borrow: Whether a minimum that the money does not cover is borrowed, or goes unpaid.
+        inflation: What erodes amounts that are fixed in nominal money.
     """
 
-    initial_wealth: float = 1000.0
-    years: int = 30
+    # Both are settled in `__post_init__`, so every reader finds a number.
+    initial_wealth: float = None  # type: ignore[assignment]
+    years: int = None  # type: ignore[assignment]
     periods_per_year: int = 1
     min_withdrawal: float = 35.0
     max_withdrawal: float = 60.0
@@ -61,53 +50,32 @@ class Scenario:
     max_stock_fraction: float = 1.0
     cash_flows: tuple[CashFlow, ...] = ()
     mortality: Mortality | None = None
+    age: int | None = None
+    until_age: int | None = None
+    borrow: bool = True
+    phases: tuple[Phase, ...] = ()
+    inflation: float = 0.025
+    partner: Partner | None = None
+    annuity: Annuity | None = None
+    accounts: Accounts | None = None
+    tax: Tax | None = None
 
     def __post_init__(self) -> None:
-        check_number("scenario.initial_wealth", self.initial_wealth, above=0, at_most=MAX_MONEY)
-        check_integer("scenario.years", self.years, 1, MAX_YEARS)
+        settled = {"cash_flows": tuple(self.cash_flows), "phases": tuple(self.phases)}
+        settled |= {"initial_wealth": self._settled_wealth(), "years": self._settled_years()}  # type: ignore[dict-item]
+        for name, value in settled.items():
+            object.__setattr__(self, name, value)
         check_integer("scenario.periods_per_year", self.periods_per_year, 1, 12)
-        check_number("scenario.min_withdrawal", self.min_withdrawal, at_least=0)
-        check_number("scenario.max_withdrawal", self.max_withdrawal, above=0, at_most=MAX_MONEY)
-        if self.min_withdrawal > self.max_withdrawal:
-            raise InputError(
-                f"scenario.min_withdrawal ({self.min_withdrawal:g}) is above "
-                f"scenario.max_withdrawal ({self.max_withdrawal:g}); lower the one or raise the "
-                "other."
-            )
         check_number("scenario.borrow_spread", self.borrow_spread, at_least=0, at_most=0.5)
         check_number("scenario.fee", self.fee, at_least=0, at_most=0.25)
         check_number("scenario.max_stock_fraction", self.max_stock_fraction, at_least=0, at_most=1)
-        object.__setattr__(self, "cash_flows", tuple(self.cash_flows))
+        check_number("scenario.inflation", self.inflation, at_least=-0.05, at_most=0.5)
         for index, flow in enumerate(self.cash_flows):
-            flow.check(f"scenario.cash_flows[{index}]", self.years)
-        self._check_mortality()
-        self._warn_of_units()
-
-    def _check_mortality(self) -> None:
-        if self.mortality is None:
-            return
-        age, known = self.mortality.age, self.mortality.death_probabilities[: self.years]
-        if len(known) < self.years:
-            raise InputError(
-                f"scenario.mortality covers {len(known)} years from age {age}, but "
-                f"scenario.years is {self.years}; shorten the horizon or give a longer table."
-            )
-        if self.mortality.tontine and max(known) > 0.9:
-            raise InputError(
-                f"Almost nobody survives age {age + int(np.argmax(np.array(known) > 0.9))}, so "
-                "the tontine's credit has no bound; lower scenario.years."
-            )
-
-    def _warn_of_units(self) -> None:
-        income = max(0.0, float(self.flows.mean()) * self.periods_per_year)
-        if self.max_withdrawal < self.initial_wealth / 500 or (
-            self.min_withdrawal - income > self.initial_wealth
-        ):
-            warn(
-                f"scenario.initial_wealth is {self.initial_wealth:,.10g} but withdrawals are "
-                f"{self.min_withdrawal:,.10g} to {self.max_withdrawal:,.10g} a year. Are they in "
-                "the same unit? Set scenario.min_withdrawal and scenario.max_withdrawal to match."
-            )
+            flow.check(f"scenario.cash_flows[{index}]")
+        slips.refuse_contradictions(self)
+        # Compiling checks the dates. An annuity has no price until a market is given.
+        unpriced = self.annuity is not None and self.annuity.income is None
+        slips.warn_of_slips(self, self._compile(None) if unpriced else self.timeline)
 
     @property
     def n_periods(self) -> int:
@@ -118,45 +86,160 @@ class Scenario:
         return 1 / self.periods_per_year
 
     @property
-    def withdrawal_limits(self) -> tuple[float, float]:
-        """The least and the most that may be withdrawn at one date."""
-        return self.min_withdrawal * self.dt, self.max_withdrawal * self.dt
-
-    @cached_property
-    def flows(self) -> np.ndarray:
-        """The other cash flows at each date, shape (n_periods + 1,)."""
-        year = np.arange(self.n_periods + 1) // self.periods_per_year
-        return sum((flow.in_year(year) for flow in self.cash_flows), np.zeros(len(year))) * self.dt
-
-    @cached_property
-    def growth(self) -> np.ndarray:
-        """What fee and tontine multiply positive wealth by in each period, shape (n_periods,)."""
-        after_fee = np.full(self.n_periods, (1 - self.fee) ** self.dt)
-        tontine = self.mortality is not None and self.mortality.tontine
-        return after_fee / self._period_survival if tontine else after_fee
-
-    @cached_property
-    def withdrawal_weights(self) -> np.ndarray:
-        """What each date's withdrawal counts for: one, or the chance of being alive."""
-        if self.mortality is None or not self.mortality.weight_withdrawals:
-            return np.ones(self.n_periods + 1)
-        return np.cumprod(np.r_[1.0, self._period_survival])
+    def start_age(self) -> int | None:
+        return self.mortality.age if self.mortality else self.age
 
     @property
-    def debt_growth(self) -> float:
-        """What the spread multiplies debt by in one period."""
-        return float(np.exp(self.borrow_spread * self.dt))
+    def until_death(self) -> bool:
+        return self.partner is not None or bool(self.mortality and self.mortality.until_death)
 
-    @property
-    def pile_ups(self) -> tuple[float, float]:
-        """Final wealths that many paths can share exactly, so that the best W* may be one of them.
+    @cached_property
+    def timeline(self) -> Timeline:
+        if self.annuity and self.annuity.income is None:
+            raise InputError(
+                "scenario.annuity has no price without a market. Use the scenario of a Problem, "
+                "as in PolicySpec.of(problem)."
+            )
+        return self._compile(self.annuity)
 
-        They come from withdrawing everything at the last date, or at the one before it.
-        """
-        return 0.0, min(float(self.flows[-1]) - self.withdrawal_limits[0], 0.0)
+    def priced(self, bond_return: float) -> "Scenario":
+        """With the income that the annuity's premium buys, at this gross return a period."""
+        assert self.annuity
+        if isinstance(self.annuity.premium, str):
+            raise InputError(
+                "scenario.annuity.premium is best, which the commands search for. In Python, give "
+                "an amount."
+            )
+        alive = np.cumprod(np.r_[1.0, self._survival()])
+        payments = self._by_date("scenario.annuity", self.annuity.paying(1))
+        price = float(payments * alive @ bond_return ** -np.arange(len(alive), dtype=float))
+        if price < 1e-9:
+            raise InputError("Nobody lives to scenario.annuity.first_age. Lower it.")
+        income = self.annuity.premium * (1 - self.annuity.load) / price
+        return replace(self, annuity=replace(self.annuity, income=income))
 
-    @property
-    def _period_survival(self) -> np.ndarray:
-        assert self.mortality is not None
-        yearly = 1 - np.array(self.mortality.death_probabilities[: self.years])
-        return np.repeat(yearly**self.dt, self.periods_per_year)
+    def _settled_wealth(self) -> float:
+        wealth, accounts = self.initial_wealth, self.accounts
+        if wealth is None:
+            wealth = accounts.total if accounts else 1000.0
+        name = "The sum of scenario.accounts" if accounts else "scenario.initial_wealth"
+        check_number(name, wealth, above=0, at_most=MAX_MONEY)
+        if accounts and not math.isclose(wealth, accounts.total):
+            raise InputError(
+                f"scenario.initial_wealth is {wealth:,.10g}, but scenario.accounts add up to "
+                f"{accounts.total:,.10g}. Give the accounts alone (initial_wealth: null)."
+            )
+        return wealth
+
+    def _settled_years(self) -> int:
+        if self.age is not None:
+            check_integer("scenario.age", self.age, 0, MAX_AGE)
+        age, years = self.start_age, self.years
+        if self.until_age is not None:
+            if age is None:
+                raise InputError("scenario.until_age needs an age to start from; add scenario.age.")
+            check_integer("scenario.until_age", self.until_age, age + 1, age + MAX_YEARS)
+            if years not in (None, self.until_age - age):
+                raise InputError(
+                    f"scenario.years ({years}) and scenario.until_age ({self.until_age}) "
+                    f"contradict each other at age {age}. Give one, and set the other to null."
+                )
+            years = self.until_age - age
+        check_integer("scenario.years", 30 if years is None else years, 1, MAX_YEARS)
+        return 30 if years is None else years
+
+    def _compile(self, annuity: Annuity | None) -> Timeline:
+        states = COUPLE if self.partner else SINGLE
+        named = {f"scenario.cash_flows[{i}]": flow for i, flow in enumerate(self.cash_flows)}
+        if annuity:
+            named["scenario.annuity"] = annuity.paying(annuity.income or 0)
+        paid = [
+            (flow, np.outer(self._by_date(name, flow), [flow.share_when(s) for s in states]))
+            for name, flow in named.items()
+        ]
+        nothing = np.zeros((self.n_periods + 1, len(states)))
+        flows = sum((amounts for _, amounts in paid), nothing.copy())
+        flows[0] -= annuity.premium if annuity else 0
+        by_state = [1, *[self.partner.survivor_spending] * 2] if self.partner else [1]
+        least, most = (np.outer(limit, by_state) for limit in self._limits())
+        survival, mortality = self._survival(), self.mortality
+        weighted = bool(mortality and mortality.weight_withdrawals)
+        credit = 1 / survival if mortality and mortality.tontine else np.ones(self.n_periods)
+        return Timeline(
+            initial_wealth=float(self.initial_wealth),
+            periods_per_year=self.periods_per_year,
+            age=self.start_age,
+            life_states=states,
+            least=least,
+            most=most,
+            flows=flows,
+            income=sum((amounts.clip(0) for _, amounts in paid), nothing),
+            weights=np.cumprod(np.r_[1.0, survival if weighted else np.ones(self.n_periods)]),
+            growth=(1 - self.fee) ** self.dt * credit,
+            debt_growth=math.exp(self.borrow_spread * self.dt),
+            moves=self._moves(survival),
+            borrow=self.borrow,
+            max_stock_fraction=self.max_stock_fraction,
+            taxes=self._taxes(paid, nothing) if self.accounts or self.tax else None,
+        )
+
+    def _by_date(self, name: str, flow: CashFlow) -> np.ndarray:
+        age = self.partner.age if self.partner and flow.owner == "partner" else self.start_age
+        return flow.by_date(name, Calendar(self.years, age), self.periods_per_year, self.inflation)
+
+    def _limits(self) -> np.ndarray:
+        """The least and the most that may be spent at each date, shape (2, dates)."""
+        least, most, previous = self.min_withdrawal, self.max_withdrawal, -1
+        check_limits("scenario", least, most)
+        limits = np.tile([least, most], (self.n_periods + 1, 1)).astype(float)
+        for index, phase in enumerate(self.phases):
+            name = f"scenario.phases[{index}]"
+            first = phase.start(name, Calendar(self.years, self.start_age))
+            if first <= previous:
+                raise InputError(
+                    f"{name} must start after the phase before it. List them in order."
+                )
+            least = least if phase.min_withdrawal is None else phase.min_withdrawal
+            most = most if phase.max_withdrawal is None else phase.max_withdrawal
+            check_limits(name, least, most)
+            limits[first * self.periods_per_year :], previous = (least, most), first
+        return limits.T * self.dt
+
+    def _survival(self) -> np.ndarray:
+        """One's own chance of living through each period."""
+        life = self.mortality
+        if life is None and self.partner and self.age is not None:
+            life = Mortality(self.age, gompertz(self.age))
+        if life is None:
+            return np.ones(self.n_periods)
+        return period_survival(
+            life, self.years, self.periods_per_year, until_death=self.until_death
+        )
+
+    def _moves(self, own: np.ndarray) -> np.ndarray:
+        if self.partner:
+            other = period_survival(
+                self.partner, self.years, self.periods_per_year, until_death=True
+            )
+            return couple_moves(own, other)
+        return (own if self.until_death else np.ones(self.n_periods))[:, None, None]
+
+    def _taxes(self, paid: list[tuple[CashFlow, np.ndarray]], nothing: np.ndarray) -> TaxRules:
+        tax = self.tax or Tax()
+        ages = (self.start_age or 0) + np.arange(self.n_periods + 1)
+        required = nothing + tax.required_shares(ages)[:, None]
+        if self.partner:  # a surviving partner inherits the account, and draws by their own age
+            required[:, 2] = tax.required_shares(ages - ages[0] + self.partner.age)
+        into = {
+            account: sum((amounts for flow, amounts in paid if flow.account == account), nothing)
+            for account in ("deferred", "exempt")
+        }
+        return TaxRules(
+            opening=self.accounts or Accounts(taxable=self.initial_wealth),
+            tax=tax.on_draws(sum((flow.taxed * amounts for flow, amounts in paid), nothing)),
+            required=required,
+            into_deferred=into["deferred"],
+            into_exempt=into["exempt"],
+            estate_rate=tax.estate_rate,
+            taxable_drag=tax.taxable_drag,
+        )

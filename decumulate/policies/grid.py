@@ -1,0 +1,69 @@
+"""The states at which a policy is tabulated: wealth, and small axes beside it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decumulate.problem import Problem
+from decumulate.problem.dynamics import State
+from decumulate.problem.timeline import Timeline
+
+# Of a solution's policy, and of the table that a saved run advises from.
+FINE_NODES = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """For each date, rows of wealth nodes: one row for each life state and node of `axis`.
+
+    Attributes:
+        nodes: Along wealth, from zero up, evenly spaced in w / (w + the timeline's scale).
+        axis: Ascending values of the deferred share where there are accounts, and otherwise of the
+            one signal. Empty where the policy depends on neither.
+    """
+
+    timeline: Timeline
+    nodes: int
+    axis: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, problem: Problem, nodes: int, rows: int, *, signal: bool) -> "Grid":
+        """With `rows` even steps over the deferred share, or over a `signal` that is read."""
+        timeline = problem.timeline
+        if not (timeline.taxes or signal):
+            return cls(timeline, nodes)
+        low, high = 0.0, 1.0
+        if not timeline.taxes:
+            seen = problem.sample(4096, np.random.default_rng(0)).signals
+            low, high = np.quantile(seen, [0.0005, 0.9995])
+        return cls(timeline, nodes, tuple(np.linspace(low, max(high, low + 1e-6), rows).tolist()))
+
+    @property
+    def wealth(self) -> np.ndarray:
+        index = np.arange(self.nodes)
+        return self.timeline.scale * index / (self.nodes - index)
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of one date: lives, axis and wealth. Tables hold these three flattened."""
+        return self.timeline.n_lives, len(self.axis) or 1, self.nodes
+
+    def opening(self) -> State:
+        """At every date, the states whose wealth is at the nodes once the flows have come."""
+        return self._states(self.wealth - self.timeline.flows[:, :, None, None])
+
+    def left(self) -> State:
+        """At every date but the last, the states whose wealth after spending is at the nodes."""
+        return self._states(np.zeros((self.timeline.n_periods, 1, 1, 1)) + self.wealth)
+
+    def _states(self, wealth: np.ndarray) -> State:
+        wealth = np.broadcast_to(wealth, (len(wealth), *self.shape))
+        step, life, node, _ = np.indices(wealth.shape)
+        if not self.axis:
+            return State(wealth, step, life)
+        along = np.array(self.axis)[node]
+        if not self.timeline.taxes:
+            return State(wealth, step, life, signals=along[..., None])
+        # No wealth has no shares, and the first node should be the limit of its neighbours.
+        wealth = np.where(wealth == 0, 1e-9 * self.timeline.scale, wealth)
+        return State(wealth, step, life, deferred=along * wealth)

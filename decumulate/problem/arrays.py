@@ -1,0 +1,47 @@
+"""The few operations that NumPy and torch spell differently, so that the step is written once."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+# A NumPy array or a tensor.
+Array = Any
+
+
+def is_tensor(values: Array) -> bool:
+    return hasattr(values, "new_tensor")
+
+
+def where(condition: Array, yes: Array, no: Array) -> Array:
+    """Elementwise choice. A plain bool chooses at no cost."""
+    if isinstance(condition, bool):
+        return yes if condition else no
+    return (_torch() if is_tensor(condition) else np).where(condition, yes, no)
+
+
+def pick(table: np.ndarray, *indices: Array, like: Array) -> Array:
+    """`table[indices]`, in the library, precision and device of `like`."""
+    if any(map(is_tensor, indices)):
+        return like.new_tensor(table)[indices]
+    return like.new_tensor(table[indices]) if is_tensor(like) else table[indices]
+
+
+def total(values: Array) -> Array:
+    """The sum over the last axis. Along so short an axis, adding by hand beats a reduction."""
+    if values.shape[-1] > 2:
+        return values.sum(-1)
+    return values[..., 0] + values[..., 1] if values.shape[-1] == 2 else values[..., 0]
+
+
+def join(*parts: Array) -> Array:
+    """Concatenate along the last axis. NumPy is fastest with each column contiguous in memory."""
+    if is_tensor(parts[0]):
+        return _torch().cat(parts, -1)
+    shape = *parts[0].shape[:-1], sum(part.shape[-1] for part in parts)
+    return np.concatenate(parts, -1, out=np.empty(shape, parts[0].dtype, order="F"))
+
+
+def _torch() -> Any:
+    """Only reached with a tensor in hand, so NumPy's users never pay for importing torch."""
+    return sys.modules["torch"]

@@ -1,0 +1,161 @@
+"""What changes over the years: cash flows, an annuity, and phases with their own limits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from decumulate.errors import InputError, check_number
+from decumulate.problem.calendar import Calendar
+
+MAX_MONEY = 1e15
+OWNERS = ("self", "partner")
+ACCOUNTS = ("taxable", "deferred", "exempt")
+
+
+@dataclass(frozen=True)
+class CashFlow:
+    """Yearly income (positive) or expense (negative), spread over the dates of each year.
+
+    Attributes:
+        amount: Real money a year, when it is first paid.
+        first_age, last_age: The owner's, instead of `first_year` and `last_year`.
+        last_year: Included. None runs to the end.
+        shrink_rate, growth_rate: The share of its real value lost, or gained, in each later year.
+        nominal: The amount is fixed in money from today, so inflation erodes it even before it
+            starts.
+        owner: `self` or `partner`. After the owner's death `survivor_share` of it goes on.
+        taxed_share: The share that is taxed as income: by default all of an income.
+        account: The account that it is paid into.
+    """
+
+    amount: float
+    first_year: int = 0
+    last_year: int | None = None
+    shrink_rate: float = 0.0
+    first_age: int | None = None
+    last_age: int | None = None
+    growth_rate: float = 0.0
+    nominal: bool = False
+    owner: str | None = None
+    survivor_share: float = 0.0
+    taxed_share: float | None = None
+    account: str = "taxable"
+
+    def check(self, name: str) -> None:
+        check_number(f"{name}.amount", self.amount, at_least=-MAX_MONEY, at_most=MAX_MONEY)
+        check_number(f"{name}.shrink_rate", self.shrink_rate, at_least=0, below=1)
+        check_number(f"{name}.growth_rate", self.growth_rate, above=-1, at_most=0.25)
+        check_number(f"{name}.survivor_share", self.survivor_share, at_least=0, at_most=1)
+        if self.taxed_share is not None:
+            check_number(f"{name}.taxed_share", self.taxed_share, at_least=0, at_most=1)
+        if self.owner not in (None, *OWNERS):
+            raise InputError(f"{name}.owner is {self.owner!r}; give self or partner.")
+        if self.survivor_share and self.owner is None:
+            raise InputError(f"{name}.survivor_share needs an owner; add owner: self or partner.")
+        if self.account not in ACCOUNTS:
+            raise InputError(f"{name}.account is {self.account!r}; give {', '.join(ACCOUNTS)}.")
+        if self.account != "taxable" and self.amount < 0:
+            raise InputError(
+                f"{name} is an expense from the {self.account} account. Leave account out: the "
+                "plan chooses which account pays."
+            )
+
+    def span(self, name: str, calendar: Calendar) -> tuple[int, int]:
+        """The first and the last year in which it is paid, within the horizon."""
+        first = calendar.first_year_of(name, self.first_year or None, self.first_age)
+        last = calendar.year_of(f"{name}.last", self.last_year, self.last_age)
+        if last is not None and last < max(first, 0):
+            key = "last_year" if self.last_age is None else "last_age"
+            start = "the plan starts" if first <= 0 else "the flow starts"
+            raise InputError(f"{name}.{key} is {getattr(self, key)}, before {start}. Raise it.")
+        return max(first, 0), min(calendar.years, calendar.years if last is None else last)
+
+    def by_date(
+        self, name: str, calendar: Calendar, periods_per_year: int, inflation: float
+    ) -> np.ndarray:
+        """What it pays at each date while its owner lives."""
+        first, last = self.span(name, calendar)
+        year = np.arange(calendar.years * periods_per_year + 1) // periods_per_year
+        trend = ((1 - self.shrink_rate) * (1 + self.growth_rate)) ** (year - first).clip(0)
+        yearly = self.amount * trend / (1 + inflation * self.nominal) ** year
+        # The last year has one date only, which must carry all of a flow that has no other.
+        dates = 1 if first == calendar.years else periods_per_year
+        return np.where((first <= year) & (year <= last), yearly / dates, 0.0)
+
+    def share_when(self, life_state: str) -> float:
+        """The share of it that is paid in a life state."""
+        return (
+            1.0 if life_state == "both" or self.owner in (None, life_state) else self.survivor_share
+        )
+
+    @property
+    def taxed(self) -> float:
+        """The share that counts as income. Money paid into a sheltered account does not."""
+        by_default = self.amount > 0 and self.account == "taxable"
+        return float(by_default) if self.taxed_share is None else self.taxed_share
+
+
+@dataclass(frozen=True)
+class Annuity:
+    """A premium, paid at the start, for a real income for the rest of one's own life.
+
+    Attributes:
+        premium: An amount, or `best` for the commands to find it.
+        first_age: Of the first payment; by default at once.
+        load: The share of the premium that buys nothing.
+        income: A year. By default `Problem` prices it, from the scenario's mortality and the
+            bond's expected return.
+    """
+
+    premium: float | str
+    first_age: int | None = None
+    load: float = 0.0
+    income: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.premium != "best":
+            check_number("scenario.annuity.premium", self.premium, at_least=0, at_most=MAX_MONEY)
+        check_number("scenario.annuity.load", self.load, at_least=0, below=1)
+        if self.income is not None:
+            check_number("scenario.annuity.income", self.income, at_least=0, at_most=MAX_MONEY)
+            if self.premium == "best":
+                raise InputError(
+                    "scenario.annuity.income is the quote for one premium. Give that premium, or "
+                    "leave the income out with premium: best."
+                )
+
+    def paying(self, income: float) -> CashFlow:
+        return CashFlow(income, first_age=self.first_age, owner="self")
+
+
+@dataclass(frozen=True)
+class Phase:
+    """New yearly limits on spending, from an age or a year on. One left out stays as it was."""
+
+    min_withdrawal: float | None = None
+    max_withdrawal: float | None = None
+    first_year: int | None = None
+    first_age: int | None = None
+
+    def start(self, name: str, calendar: Calendar) -> int:
+        if self.first_year is None and self.first_age is None:
+            raise InputError(f"{name} has no start. Give it a first_age or a first_year.")
+        if self.min_withdrawal is None and self.max_withdrawal is None:
+            raise InputError(f"{name} changes nothing. Give it min_withdrawal or max_withdrawal.")
+        first = calendar.first_year_of(name, self.first_year, self.first_age)
+        if first < 0:
+            raise InputError(
+                f"{name}.first_age is {self.first_age}, before scenario.age ({calendar.age}). Give "
+                "today's limits as scenario.min_withdrawal and scenario.max_withdrawal."
+            )
+        return first
+
+
+def check_limits(name: str, least: float, most: float) -> None:
+    check_number(f"{name}.min_withdrawal", least, at_least=0)
+    check_number(f"{name}.max_withdrawal", most, at_least=0, at_most=MAX_MONEY)
+    if least > most:
+        raise InputError(
+            f"{name}.min_withdrawal ({least:g}) is above {name}.max_withdrawal ({most:g}); lower "
+            "the one or raise the other."
+        )

@@ -1,0 +1,98 @@
+"""A scenario as arrays by date and life state: all that the rest of the package reads of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from decumulate.errors import InputError
+from decumulate.problem.taxes import TaxRules
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """Money is real, and amounts are for one date.
+
+    Attributes:
+        age: At the start, if known.
+        life_states: Who may be alive; the first is the state at the start.
+        least, most: The limits on spending, shape (dates, lives).
+        flows: Income less expenses, likewise. `income` is the income alone.
+        weights: What each date's spending counts for: one, or the chance of being alive.
+        growth: What fee and tontine multiply positive wealth by, shape (periods,).
+        debt_growth: What the spread multiplies debt by in a period.
+        moves: The chances of going from one life state to another over a period, shape (periods,
+            lives, lives). What a row lacks of one is the chance that the retirement ends.
+        taxes: None where there are no accounts and no tax.
+    """
+
+    initial_wealth: float
+    periods_per_year: int
+    age: int | None
+    life_states: tuple[str, ...]
+    least: np.ndarray
+    most: np.ndarray
+    flows: np.ndarray
+    income: np.ndarray
+    weights: np.ndarray
+    growth: np.ndarray
+    debt_growth: float
+    moves: np.ndarray
+    borrow: bool
+    max_stock_fraction: float
+    taxes: TaxRules | None
+
+    @property
+    def n_periods(self) -> int:
+        return len(self.growth)
+
+    @property
+    def n_lives(self) -> int:
+        return len(self.life_states)
+
+    @property
+    def years(self) -> int:
+        return self.n_periods // self.periods_per_year
+
+    @property
+    def dt(self) -> float:
+        return 1 / self.periods_per_year
+
+    @cached_property
+    def mortal(self) -> bool:
+        """Whether a death can change or end the retirement."""
+        return bool((self.moves[:, 0, 0] < 1).any())
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        """Of being in each life state at each date, shape (dates, lives)."""
+        chances = [np.eye(self.n_lives)[0]]
+        for moves in self.moves:
+            chances.append(chances[-1] @ moves)
+        return np.array(chances)
+
+    @cached_property
+    def spending_weights(self) -> np.ndarray:
+        """What each date and life state counts for in a mean of spending: saving years, nothing."""
+        return self.weights[:, None] * self.chances * (self.most > 0)
+
+    @property
+    def spending_years(self) -> float:
+        """What one more a year, in every year of spending, adds to the expected total."""
+        return float(self.spending_weights.sum()) * self.dt
+
+    @property
+    def retirement_step(self) -> int:
+        """The first date at which anything may be spent."""
+        return int(np.argmax(self.most[:, 0] > 0))
+
+    @cached_property
+    def scale(self) -> float:
+        """The money that the retirement turns on: initial wealth, and the most that flows add."""
+        return self.initial_wealth + max(float((self.flows - self.least)[:, 0].cumsum().max()), 0)
+
+    def life_of(self, alive: str | None) -> int:
+        """The index of a life state's name; by default that of the start."""
+        if alive is not None and alive not in self.life_states:
+            raise InputError(f"alive is {alive!r}; give one of: {', '.join(self.life_states)}.")
+        return 0 if alive is None else self.life_states.index(alive)
