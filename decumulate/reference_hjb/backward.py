@@ -31,18 +31,19 @@ class Stage:
 
 def stages(lattice: Lattice, w_star: float) -> Iterator[Stage]:
     problem = lattice.problem
-    scenario = problem.scenario
+    timeline = problem.timeline
     # The terminal reward is linear on each side of W*, so three nodes hold it exactly.
-    invested = w_star + scenario.initial_wealth * np.array([-1.0, 0.0, 1.0])
+    invested = w_star + timeline.initial_wealth * np.array([-1.0, 0.0, 1.0])
     continuation = problem.objective.terminal_reward(invested, w_star)
     fraction, by_fraction = np.zeros(3), None
-    for step in range(scenario.n_periods, -1, -1):
+    for step in range(timeline.n_periods, -1, -1):
         value, _ = best_withdrawal(
-            lattice.opening(step) + scenario.flows[step],
+            lattice.opening(step) + timeline.flows[step, 0],
             invested,
             continuation,
-            problem.reward_weights[step],
-            *scenario.withdrawal_limits,
+            problem._weights[step, 0],
+            timeline.least[step, 0],
+            timeline.most[step, 0],
         )
         yield Stage(step, value, invested, continuation, fraction, by_fraction)
         if step > 0:

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from decumulate.policies import Policy
-from decumulate.policies.table import wealth_scale
 from decumulate.problem import Problem
-from decumulate.problem.shortfall import law_quantile, law_shortfall
+from decumulate.problem.shortfall import ending_value, expected_shortfall, quantile
 from decumulate.reference_hjb.backward import stages
 from decumulate.reference_hjb.forward import DateLaw, date_laws
 from decumulate.reference_hjb.lattice import Lattice, extrapolate, wealth_stencil
-from decumulate.reference_hjb.outcome import Outcome, outcome_of
+from decumulate.reference_hjb.monte_carlo import simulate
+from decumulate.reference_hjb.outcome import Outcome
 from decumulate.reference_hjb.solver import LOG_STEP, Solution
 
 
@@ -41,10 +41,24 @@ def exact_outcome(policy: Policy, problem: Problem, log_step: float = LOG_STEP) 
     """Carry the law of wealth forward on two grids, and extrapolate the means."""
     coarse, _ = _means(Lattice(problem, 2 * log_step), policy)
     fine, last = _means(Lattice(problem, log_step), policy)
-    total, shortfall, mean = extrapolate(fine, coarse)
+    objective, total, shortfall = extrapolate(fine, coarse).tolist()
     final, probability = last.invested, last.probability
     ruin = float(probability[final < 0].sum().clip(0, 1))
-    return outcome_of(problem, total, shortfall, mean, law_quantile(final, probability, 0.5), ruin)
+    timeline = problem.timeline
+    years, income = (
+        timeline.spending_years,
+        float((timeline.spending_weights * timeline.flows).sum()),
+    )
+    return replace(
+        simulate([policy], problem, 20_000)[0].outcome,
+        objective=objective,
+        total_withdrawals=total,
+        mean_withdrawal=total / years,
+        mean_draw=(total - income) / years,
+        expected_shortfall=shortfall,
+        median_final_wealth=quantile(final, probability, 0.5),
+        ruin_probability=ruin,
+    )
 
 
 def quick_gap(problem: Problem, optimum: Solution) -> Callable[[Policy], float]:
@@ -52,7 +66,7 @@ def quick_gap(problem: Problem, optimum: Solution) -> Callable[[Policy], float]:
     lattice = Lattice(problem, 2 * LOG_STEP)
 
     def objective(policy: Policy) -> float:
-        return problem.objective.value(*_means(lattice, policy)[0])
+        return float(_means(lattice, policy)[0][0])
 
     best = objective(optimum.policy)
     return lambda policy: 100 * (best - objective(policy)) / (abs(optimum.objective) or math.nan)
@@ -60,17 +74,26 @@ def quick_gap(problem: Problem, optimum: Solution) -> Callable[[Policy], float]:
 
 def _means(lattice: Lattice, policy: Policy) -> tuple[np.ndarray, DateLaw]:
     """EW, ES and the mean of W_T on one grid, with the last date's law."""
-    problem, total = lattice.problem, 0.0
+    problem, total, earned = lattice.problem, 0.0, 0.0
     laws = date_laws(lattice, policy)
-    for weight, law in zip(problem.scenario.withdrawal_weights, laws, strict=True):
+    for weight, rate, law in zip(
+        problem.timeline.weights, problem._weights[:, 0], laws, strict=True
+    ):
         total += weight * (law.probability @ law.withdrawal)
-    shortfall = law_shortfall(law.invested, law.probability, problem.objective.alpha)
-    return np.array([total, shortfall, law.probability @ law.invested]), law
+        earned += rate * (law.probability @ law.withdrawal)
+    shortfall = expected_shortfall(law.invested, law.probability, problem.objective.alpha)
+    return np.array(
+        [
+            earned + ending_value(problem.objective, law.invested, law.probability)[0],
+            total,
+            shortfall,
+        ]
+    ), law
 
 
 def regret(policy: Policy, problem: Problem, w_star: float, log_step: float = LOG_STEP) -> Regret:
     """The regret against the optimum, whose threshold is `w_star`."""
-    centres = wealth_scale(problem.scenario) * np.linspace(-0.5, 3, 141)
+    centres = problem.timeline.scale * np.linspace(-0.5, 3, 141)
     fine, coarse = (
         _regret_on(Lattice(problem, step), policy, w_star, centres)
         for step in (log_step, 2 * log_step)
@@ -93,12 +116,10 @@ def _regret_on(
             rows, by_fraction = lattice.fraction_stencil(law.fraction)
             corners = stage.by_fraction[rows[:, None], columns]
             achieved = (corners * by_fraction[:, None] * by_wealth).sum((0, 1))
-        earned = problem.reward_weights[stage.step] * law.withdrawal
+        earned = problem._weights[stage.step, 0] * law.withdrawal
         bins = np.searchsorted((centres[1:] + centres[:-1]) / 2, law.wealth)
         for control, loss in enumerate((stage.value - earned - best, best - achieved)):
             losses[control, stage.step] = np.bincount(bins, loss * law.probability, len(centres))
     final, probability, objective = laws[-1].invested, laws[-1].probability, problem.objective
-    own = objective.value(
-        0, law_shortfall(final, probability, objective.alpha), probability @ final
-    )
+    own = ending_value(objective, final, probability)[0]
     return losses, own - float(probability @ objective.terminal_reward(final, w_star))

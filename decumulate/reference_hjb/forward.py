@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import torch
 
 from decumulate.policies import Policy
-from decumulate.policies.checking import check_finite, evaluating
+from decumulate.policies.asking import action_at
+from decumulate.problem.dynamics import State
 from decumulate.reference_hjb.lattice import Lattice, wealth_stencil
 
 
@@ -24,20 +24,19 @@ class DateLaw:
 
 def date_laws(lattice: Lattice, policy: Policy) -> Iterator[DateLaw]:
     problem = lattice.problem
-    dynamics, periods = problem.dynamics, problem.scenario.n_periods
+    dynamics, periods = problem.dynamics, problem.timeline.n_periods
     probability = np.ones(1)
     for step in range(periods + 1):
         wealth = lattice.opening(step)
         # The rest have no choice to make, or are rounding noise at wealths no policy need handle.
-        asked = (wealth + problem.scenario.flows[step] > 0) & (np.abs(probability) > 1e-15)
+        asked = (wealth + problem.timeline.flows[step, 0] > 0) & (np.abs(probability) > 1e-15)
         share, fraction = np.zeros(len(wealth)), np.zeros(len(wealth))
         if asked.any():
-            with evaluating(policy):
-                shares, weights = policy.decide(torch.from_numpy(wealth[asked]), step)
-            check_finite(policy, step, shares, weights)
-            share[asked] = shares.numpy()
-            fraction[asked] = dynamics.limit_weights(weights.numpy())[:, problem.market.stock_index]
-        withdrawal, invested = dynamics.withdraw(wealth, share, step)
+            shares, weights, _ = action_at(policy, State(wealth[asked], step))
+            share[asked] = shares
+            fraction[asked] = dynamics.limit_weights(weights)[:, problem.market.stock_index]
+        paid = dynamics.withdraw(State(wealth, step), share)
+        withdrawal, invested = paid.spending, paid.left.wealth
         yield DateLaw(wealth, probability, withdrawal, invested, fraction)
         if step < periods:
             columns, by_wealth = wealth_stencil(lattice.invested, invested)

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy import fft
 
-from decumulate.policies.table import wealth_scale
 from decumulate.problem import Problem
 from decumulate.reference_hjb.kernels import kernels_of
 
@@ -23,15 +22,15 @@ class Lattice:
 
     def __init__(self, problem: Problem, log_step: float, n_fractions: int = FRACTIONS) -> None:
         self.problem = problem
-        scenario = problem.scenario
-        self.fractions = np.linspace(0, scenario.max_stock_fraction, n_fractions)
-        kernels = kernels_of(problem.market, scenario.dt)
-        bond_reach = kernels.reach(0, scenario.n_periods)
-        most = scenario.withdrawal_limits[1]
-        smallest = min(most, scenario.initial_wealth) / 200
-        richest = wealth_scale(scenario) * scenario.growth.clip(1).prod()
-        richest *= max(bond_reach, kernels.reach(self.fractions[-1], scenario.n_periods))
-        deepest = (most + np.abs(scenario.flows)).sum() * scenario.debt_growth**scenario.n_periods
+        timeline = problem.timeline
+        self.fractions = np.linspace(0, timeline.max_stock_fraction, n_fractions)
+        kernels = kernels_of(problem.market, timeline.dt)
+        bond_reach = kernels.reach(0, timeline.n_periods)
+        most = timeline.most.max()
+        smallest = min(most, timeline.initial_wealth) / 200
+        richest = timeline.scale * timeline.growth.clip(1).prod()
+        richest *= max(bond_reach, kernels.reach(self.fractions[-1], timeline.n_periods))
+        deepest = (most + np.abs(timeline.flows)).sum() * timeline.debt_growth**timeline.n_periods
         deepest *= bond_reach
         self._wealth = _Side(
             smallest, richest, log_step, *kernels.binned(tuple(self.fractions), log_step)
@@ -41,11 +40,11 @@ class Lattice:
         self.zero = len(self._debt.before)  # its place in `invested`
 
     def opening(self, step: int) -> np.ndarray:
-        scenario = self.problem.scenario
+        timeline = self.problem.timeline
         if step == 0:
-            return np.array([float(scenario.initial_wealth)])
-        debts = -self._debt.after[::-1] * scenario.debt_growth
-        return np.r_[debts, 0, self._wealth.after * scenario.growth[step - 1]]
+            return np.array([float(timeline.initial_wealth)])
+        debts = -self._debt.after[::-1] * timeline.debt_growth
+        return np.r_[debts, 0, self._wealth.after * timeline.growth[step - 1]]
 
     def expect(self, value: np.ndarray) -> np.ndarray:
         """The mean of a function of next opening wealth, shape (fractions, invested)."""

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
-import torch
 
-from decumulate.envs.rollout import Trajectories, rollout
 from decumulate.errors import check_integer, warn
-from decumulate.markets import Paths
 from decumulate.policies import Policy
-from decumulate.policies.checking import check_finite, evaluating
 from decumulate.problem import Problem
-from decumulate.problem.shortfall import sample_shortfall
-from decumulate.reference_hjb.outcome import Outcome, outcome_of
+from decumulate.problem.shortfall import ending_value, expected_shortfall
+from decumulate.reference_hjb.outcome import Outcome
+from decumulate.reference_hjb.trajectories import Trajectories, follow
+
+__all__ = ["MAX_KEPT", "PATHS", "Simulation", "Trajectories", "follow", "simulate"]
 
 PATHS = 500_000
 # Two float32 numbers are kept for each path and policy; this many pairs take under a gigabyte.
@@ -23,27 +23,81 @@ FEWEST_IN_TAIL = 5
 
 
 class Simulation:
-    """One policy's total withdrawals and final wealth on each path."""
+    """One policy's results on paths that are added a piece at a time.
 
-    def __init__(self, problem: Problem, totals: np.ndarray, final_wealth: np.ndarray) -> None:
-        self.problem, self.totals, self.final_wealth = problem, totals, final_wealth
-        self.quantile, shortfall = sample_shortfall(final_wealth, problem.objective.alpha)
-        self.outcome: Outcome = outcome_of(
-            problem,
-            float(totals.mean(dtype=np.float64)),
-            shortfall,
-            float(final_wealth.mean(dtype=np.float64)),
-            float(np.median(final_wealth)),
-            float((final_wealth < 0).mean()),
+    Attributes:
+        count: Of the paths so far.
+        worst: The lowest final wealth, that path's total spending, and its number.
+    """
+
+    def __init__(self, problem: Problem, n_paths: int) -> None:
+        self.problem, self.count = problem, 0
+        self.worst = (math.inf, math.inf, 0)
+        # One block, filled as we go: small lasting arrays between the pieces fragment the heap.
+        self._kept = np.empty((2, n_paths), np.float32)
+        self._sums = np.zeros(6)
+
+    @classmethod
+    def of(cls, problem: Problem, done: Trajectories) -> "Simulation":
+        simulation = cls(problem, len(done.final_wealth))
+        simulation.add(done)
+        return simulation
+
+    def add(self, done: Trajectories) -> None:
+        timeline, final = self.problem.timeline, done.final_wealth
+        start, self.count = self.count, self.count + len(final)
+        if self.count > self._kept.shape[1]:  # a market with its own, larger set of test paths
+            self._kept = np.pad(self._kept, ((0, 0), (0, self.count)))
+        self._kept[:, start : self.count] = done.reward.sum(0), final
+        spent = timeline.weights @ done.spending
+        lowest = np.flatnonzero(final == final.min())
+        worst = int(lowest[spent[lowest].argmin()])
+        self.worst = min(self.worst, (float(final[worst]), float(spent[worst]), start + worst))
+        alive = np.stack([(done.living & (done.life == i)).sum(1) for i in range(timeline.n_lives)])
+        counted = timeline.weights[:, None] * (timeline.most > 0)
+        tax = (done.along(counted) * done.tax).sum() if timeline.taxes else 0
+        self._sums += [
+            spent.sum(),
+            tax - (counted * alive.T * timeline.flows).sum(),
+            (counted * alive.T).sum() * timeline.dt,
+            done.short(timeline).any(0).sum(),
+            done.spending[0].sum(),
+            done.large_cuts(timeline).any(0).sum(),
+        ]
+
+    @property
+    def earned(self) -> np.ndarray:
+        """Each path's rewards, but for the terminal one."""
+        return self._kept[0, : self.count]
+
+    @property
+    def final_wealth(self) -> np.ndarray:
+        return self._kept[1, : self.count]
+
+    @cached_property
+    def outcome(self) -> Outcome:
+        total, other, years, short, first, cut = (self._sums / self.count).tolist()
+        final = self.final_wealth
+        return Outcome(
+            objective=float(self.earned.mean(dtype=np.float64)) + self._ending[0],
+            total_withdrawals=total,
+            mean_withdrawal=total / (years or 1),
+            mean_draw=(total + other) / (years or 1),
+            expected_shortfall=expected_shortfall(final, None, self.problem.objective.alpha),
+            median_final_wealth=float(np.median(final)),
+            ruin_probability=float((final < 0).mean()),
+            shortage_probability=short,
+            first_withdrawal=first,
+            large_cut_probability=cut,
         )
 
     def standard_error(self, less: "Simulation | None" = None) -> float | None:
         """Of the objective, or of its difference from another policy's on the same paths.
 
-        The objective is the mean reward at W* = the α-quantile. It is flat in W* there, so the
-        quantile's own error adds nothing to first order.
+        The objective is flat in W* at the best one, so the error in that adds nothing to first
+        order.
         """
-        count = len(self.totals)
+        count = self.count
         if (tail := self.problem.objective.alpha * count) < FEWEST_IN_TAIL:
             warn(
                 f"The worst outcomes are only {math.ceil(tail)} of {count} test paths, so these "
@@ -55,43 +109,28 @@ class Simulation:
             pieces = (a - b for a, b in zip(pieces, less._deviations(), strict=True))
         return math.sqrt(sum(float(piece @ piece) for piece in pieces) / (count * (count - 1)))
 
+    @cached_property
+    def _ending(self) -> tuple[float, float]:
+        return ending_value(self.problem.objective, self.final_wealth)
+
     def _deviations(self) -> Iterator[np.ndarray]:
-        objective = self.problem.objective
-        for start in range(0, len(self.totals), 2**20):
+        for start in range(0, self.count, 2**20):
             piece = slice(start, start + 2**20)
-            ending = objective.terminal_reward(
-                self.final_wealth[piece].astype(float), self.quantile
-            )
-            earned = objective.withdrawal_weight * self.totals[piece].astype(float)
-            yield earned + ending - self.outcome.objective
-
-
-def follow(policy: Policy, problem: Problem, paths: Paths) -> Trajectories:
-    """A policy's trajectories on given paths, in float64 and without gradients."""
-    returns = torch.from_numpy(np.ascontiguousarray(paths.returns, np.float64))
-    with evaluating(policy):
-        return rollout(policy, problem.dynamics, returns, torch.tensor(paths.signals))
+            final = self.final_wealth[piece].astype(float)
+            ending = self.problem.objective.terminal_reward(final, self._ending[1])
+            yield self.earned[piece] + ending - self.outcome.objective
 
 
 def simulate(
     policies: Sequence[Policy], problem: Problem, n_paths: int = PATHS, seed: int = 0
 ) -> list[Simulation]:
-    """Run every policy on the same test paths, a piece at a time."""
+    """Run every policy on the same test paths and the same deaths."""
     check_integer("paths", n_paths, 2, MAX_KEPT // len(policies))
-    weights = torch.from_numpy(problem.scenario.withdrawal_weights)
-    # One block, filled as we go: small lasting arrays between the pieces would fragment the heap.
-    kept = np.empty((len(policies), 2, n_paths), np.float32)
-    count = 0
+    timeline = problem.timeline
+    simulations = [Simulation(problem, n_paths) for _ in policies]
+    deaths = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**31 + 1,)))
     for paths in problem.test_paths(n_paths, seed):
-        end = count + len(paths)
-        if end > kept.shape[-1]:  # a market with its own fixed, larger set of test paths
-            kept = np.pad(kept, ((0, 0), (0, 0), (0, end)))
-        for policy, (totals, final_wealth) in zip(policies, kept, strict=True):
-            done = follow(policy, problem, paths)
-            check_finite(policy, None, done.final_wealth)
-            totals[count:end], final_wealth[count:end] = (
-                weights @ done.withdrawals,
-                done.final_wealth,
-            )
-        count = end
-    return [Simulation(problem, *pair) for pair in kept[..., :count]]
+        fates = deaths.random((timeline.n_periods, len(paths))) if timeline.mortal else None
+        for policy, simulation in zip(policies, simulations, strict=True):
+            simulation.add(follow(policy, problem, paths, fates))
+    return simulations

@@ -2,19 +2,22 @@
 
 from dataclasses import dataclass
 
-from decumulate.problem import Problem
-
 
 @dataclass(frozen=True)
 class Outcome:
-    """Expected figures in money; the means are per year.
+    """Expected figures in money. The means are for a year in which someone is alive and spending.
 
     Attributes:
-        objective: EW + κ ES + ε E[W_T], with the policy's true ES.
+        objective: The mean of the rewards, at the target or else at the policy's best W*. By
+            default that is EW + κ ES + ε E[W_T].
         total_withdrawals: EW, weighted by survival where the scenario says so.
         mean_withdrawal: Spending.
-        mean_draw: Spending less other cash flows: what comes out of the portfolio.
+        mean_draw: Spending and tax, less other cash flows: what comes out of the portfolio.
         ruin_probability: The chance of ending in debt.
+        shortage_probability: The chance that at some date the money does not cover the minimum.
+        first_withdrawal: Spending at the first date.
+        large_cut_probability: The chance that spending ever falls by over 30% from one year to
+            the next, beyond any fall of the limits. It is always simulated.
     """
 
     objective: float
@@ -24,19 +27,6 @@ class Outcome:
     expected_shortfall: float
     median_final_wealth: float
     ruin_probability: float
-
-
-def outcome_of(
-    problem: Problem, total: float, shortfall: float, mean: float, median: float, ruin: float
-) -> Outcome:
-    scenario = problem.scenario
-    years = withdrawal_years(problem)
-    income = float(scenario.withdrawal_weights @ scenario.flows)
-    objective = problem.objective.value(total, shortfall, mean)
-    figures = (objective, total, total / years, (total - income) / years, shortfall, median, ruin)
-    return Outcome(*map(float, figures))
-
-
-def withdrawal_years(problem: Problem) -> float:
-    """What a withdrawal of one a year adds to EW."""
-    return float(problem.scenario.withdrawal_weights.sum()) * problem.scenario.dt
+    shortage_probability: float
+    first_withdrawal: float
+    large_cut_probability: float

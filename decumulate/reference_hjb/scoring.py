@@ -11,7 +11,7 @@ from decumulate.policies.checking import check_fits, check_outputs, why_not_tabu
 from decumulate.problem import Problem
 from decumulate.reference_hjb.exact import Regret, exact_outcome, regret
 from decumulate.reference_hjb.monte_carlo import PATHS, Simulation, simulate
-from decumulate.reference_hjb.outcome import Outcome, withdrawal_years
+from decumulate.reference_hjb.outcome import Outcome
 from decumulate.reference_hjb.solver import Solution, solve
 
 METHODS = ("auto", "exact", "monte_carlo")
@@ -66,6 +66,8 @@ def has_optimum(problem: Problem) -> bool:
 def why_not_exact(policy: Policy, problem: Problem) -> str | None:
     if not has_optimum(problem):
         return "the market has more than two assets, or periods that are not independent"
+    if policy.spec.n_signals:
+        return "the policy reads market signals"
     reason = why_not_tabular(policy)
     return reason and f"the policy {reason}"
 
@@ -141,8 +143,8 @@ def check_scorable(agent: Any, problem: Problem, method: str = "auto") -> Policy
 
 def _simulated(ours: Simulation, theirs: Simulation, reference: Solution) -> Score:
     problem = ours.problem
-    scenario, worst = problem.scenario, int(ours.final_wealth.argmin())
-    cohort = problem.market.path_label(worst, scenario.n_periods, scenario.dt)
+    timeline, (lowest, _, worst) = problem.timeline, ours.worst
+    cohort = problem.market.path_label(worst, timeline.n_periods, timeline.dt)
     # Cohorts overlap, so they are no independent sample and have no standard error.
     result = Score(
         **asdict(ours.outcome),
@@ -154,9 +156,9 @@ def _simulated(ours: Simulation, theirs: Simulation, reference: Solution) -> Sco
         standard_error=None if cohort else ours.standard_error(),
         advantage=ours.outcome.objective - theirs.outcome.objective,
         advantage_standard_error=None if cohort else ours.standard_error(less=theirs),
-        paths=len(ours.totals),
+        paths=ours.count,
         worst_cohort=cohort,
-        worst_final_wealth=float(ours.final_wealth[worst]) if cohort else None,
+        worst_final_wealth=lowest if cohort else None,
     )
     return _with_gap(result, problem, reference) if has_optimum(problem) else result
 
@@ -171,5 +173,5 @@ def _with_gap(result: Score, problem: Problem, reference: Solution) -> Score:
         reference_error=reference.error,
         gap=gap,
         gap_percent=100 * gap / abs(reference.objective) if reference.objective else None,
-        gap_spending=gap / withdrawal_years(problem) if earns else None,
+        gap_spending=gap / problem.timeline.spending_years if earns else None,
     )

@@ -8,10 +8,11 @@ import numpy as np
 import torch
 from scipy.optimize import minimize_scalar
 
-from decumulate.errors import check_number
+from decumulate.errors import InputError, check_number
 from decumulate.policies import Policy, PolicySpec
-from decumulate.policies.table import TablePolicy, wealth_nodes, wealth_scale
+from decumulate.policies.table import TablePolicy
 from decumulate.problem import Problem
+from decumulate.problem.dynamics import State
 from decumulate.reference_hjb.backward import Stage, best_withdrawal, initial_value, stages
 from decumulate.reference_hjb.lattice import Lattice, extrapolate
 
@@ -41,6 +42,13 @@ class Solution:
 def solve(problem: Problem, log_step: float = LOG_STEP) -> Solution:
     """Solve the Hamilton-Jacobi-Bellman problem on a grid of log wealth with this spacing."""
     check_log_step(log_step)
+    timeline, goal = problem.timeline, problem.objective
+    custom = goal.overrides("worth") or goal.overrides("terminal_reward")
+    household = goal.risk_aversion or goal.legacy or goal.target is not None or not timeline.borrow
+    if custom or household or timeline.mortal or timeline.taxes:
+        raise InputError(
+            "The solver takes the paper's objective, with borrowing, and no lives or tax."
+        )
     lattice = cache(partial(Lattice, problem))
 
     @cache
@@ -50,12 +58,15 @@ def solve(problem: Problem, log_step: float = LOG_STEP) -> Solution:
     def limit(step: float, w_star: float) -> float:
         return float(extrapolate(value(step, w_star), value(2 * step, w_star)))
 
-    unit, search = wealth_scale(problem.scenario) / 50, min(2 * log_step, SEARCH_STEP)
+    unit, search = problem.timeline.scale / 50, min(2 * log_step, SEARCH_STEP)
     peaks = _peaks(partial(initial_value, Lattice(problem, min(4 * search, SCAN_STEP), 11)), unit)
     refined = [_climb(partial(value, 2 * search), low, high, unit / 20) for low, high in peaks]
     # The grids' bias differs between peaks, so they are compared after extrapolation.
     height = partial(limit, search)
-    w_star = max([*problem.scenario.pile_ups, *refined], key=height)
+    w_star = max(
+        [0.0, float(problem.timeline.flows[-1, 0] - problem.timeline.least[-1, 0]), *refined],
+        key=height,
+    )
     if w_star in refined:
         drag = 100 * search * unit
         w_star = _climb(height, w_star - drag, w_star + drag, unit / 50)
@@ -109,17 +120,17 @@ def _climb(value: Callable[[float], float], low: float, high: float, tolerance: 
 
 
 def _tabulate(problem: Problem, stage: Stage, policy: TablePolicy) -> None:
-    scenario, market, step = problem.scenario, problem.market, stage.step
-    nodes = wealth_nodes(scenario, TABLE_NODES).numpy()
-    least, most = scenario.withdrawal_limits
+    timeline, market, step = problem.timeline, problem.market, stage.step
+    nodes = policy.grid.wealth
+    least, most = timeline.least[step, 0], timeline.most[step, 0]
     _, withdrawal = best_withdrawal(
-        nodes, stage.invested, stage.continuation, problem.reward_weights[step], least, most
+        nodes, stage.invested, stage.continuation, problem._weights[step, 0], least, most
     )
-    share = problem.dynamics.share_of(nodes - scenario.flows[step], withdrawal, step)
+    share = problem.dynamics.share_of(State(nodes - timeline.flows[step, 0], step), withdrawal)
     first_choice = np.argmax(nodes > least)
     share[:first_choice] = share[first_choice]  # else it would be interpolated towards nothing
     policy.shares[step] = torch.from_numpy(share)
-    if step < scenario.n_periods:
+    if step < timeline.n_periods:
         solvent = stage.invested > 0
         fraction = np.interp(nodes, stage.invested[solvent], stage.fraction[solvent])
         policy.weights[step, :, market.stock_index] = torch.from_numpy(fraction)

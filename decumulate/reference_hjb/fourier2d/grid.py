@@ -7,7 +7,6 @@ from scipy import fft
 
 from decumulate.errors import InputError
 from decumulate.markets import KouMarket
-from decumulate.policies.table import wealth_scale
 from decumulate.problem import Problem
 from decumulate.reference_hjb.fourier2d.green import green_weights, offsets
 from decumulate.reference_hjb.fourier2d.loops import fill
@@ -34,11 +33,11 @@ class Grid:
 
     def __init__(self, problem: Problem, market: KouMarket, nodes: int) -> None:
         self.problem, self.nodes = problem, nodes
-        scenario = problem.scenario
+        timeline = problem.timeline
         low, high = _extent(problem, market)
         spacing = math.log(high / low) / (nodes - 1)
         stock, bond = (
-            offsets(market, index, scenario.dt, spacing)
+            offsets(market, index, timeline.dt, spacing)
             for index in (market.stock_index, market.bond_index)
         )
         self._shape = rows, columns = (
@@ -54,13 +53,13 @@ class Grid:
         self.invested = np.r_[-self.amounts[:0:-1], self.amounts]
         # A line costs little beside the plane, so it is finer, and has nodes on the kinks that
         # the withdrawal limits make.
-        least, most = scenario.withdrawal_limits
+        least, most = timeline.least[0, 0], timeline.most[0, 0]
         finer = np.geomspace(low, high, 2 * nodes - 1)
         self.available = np.r_[least - finer[::-1], least, least + finer]
         self.available[np.abs(self.available - most).argmin()] = most
         self._stock = low * np.exp(spacing * (stock[0] + np.arange(rows)))
         self._bond = low * np.exp(spacing * (bond[0] + np.arange(columns)))
-        weights = green_weights(market, scenario.dt, spacing, (stock, bond))
+        weights = green_weights(market, timeline.dt, spacing, (stock, bond))
         self._green = fft.rfft2(weights, self._shape).conj()
 
     def step_back(self, value: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -69,9 +68,9 @@ class Grid:
         Returns:
             The value at each (stock, bond) of `amounts`, and at each debt of `invested`.
         """
-        scenario, nodes = self.problem.scenario, self.nodes
-        opening = self.available - scenario.flows[step + 1]
-        held, owed = opening / scenario.growth[step], opening / scenario.debt_growth
+        timeline, nodes = self.problem.timeline, self.nodes
+        opening = self.available - timeline.flows[step + 1, 0]
+        held, owed = opening / timeline.growth[step], opening / timeline.debt_growth
         none = np.zeros(1)
 
         plane = np.empty((nodes + 1, nodes + 1))
@@ -93,10 +92,10 @@ class Grid:
 
 def _extent(problem: Problem, market: KouMarket) -> tuple[float, float]:
     """The least and the greatest node. Beyond them the value is all but linear in wealth."""
-    scenario = problem.scenario
-    most = scenario.withdrawal_limits[1]
+    timeline = problem.timeline
+    most = timeline.most[0, 0]
     drift = max(0, *(asset.mu for asset in market.assets.values()))
-    richest = wealth_scale(scenario) * scenario.growth.clip(1).prod()
-    deepest = (most - scenario.flows).clip(0).sum() * scenario.debt_growth**scenario.n_periods
-    reach = math.exp(min(drift * scenario.years + 0.5, 12))
-    return min(most, scenario.initial_wealth) / 50, max(richest, deepest) * reach
+    richest = timeline.scale * timeline.growth.clip(1).prod()
+    deepest = (most - timeline.flows).clip(0).sum() * timeline.debt_growth**timeline.n_periods
+    reach = math.exp(min(drift * timeline.years + 0.5, 12))
+    return min(most, timeline.initial_wealth) / 50, max(richest, deepest) * reach

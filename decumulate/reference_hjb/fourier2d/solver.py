@@ -8,7 +8,6 @@ import numpy as np
 
 from decumulate.errors import InputError, check_integer
 from decumulate.markets import KouMarket
-from decumulate.policies.table import wealth_scale
 from decumulate.problem import Problem
 from decumulate.reference_hjb.fourier2d.grid import Grid
 from decumulate.reference_hjb.fourier2d.sweep import Sweep
@@ -29,6 +28,22 @@ def check_supported(problem: Problem, nodes: int) -> KouMarket:
             f"{type(market).__name__} with {len(market.asset_names)} assets. Use the default "
             "reference."
         )
+    timeline, objective = problem.timeline, problem.objective
+    unsupported = {
+        "an objective of your own": any(map(objective.overrides, ("worth", "terminal_reward"))),
+        "objective.risk_aversion": objective.risk_aversion,
+        "objective.target": objective.target is not None,
+        "objective.legacy": objective.legacy,
+        "scenario.borrow=false": not timeline.borrow,
+        "scenario.partner": timeline.n_lives > 1,
+        "scenario.mortality.until_death": timeline.mortal,
+        "scenario.accounts or scenario.tax": timeline.taxes,
+        "scenario.phases": np.ptp(timeline.least) or np.ptp(timeline.most),
+        "scenario.max_withdrawal=0": not timeline.most.any(),
+    }
+    for name, present in unsupported.items():
+        if present:
+            raise InputError(f"reference=fourier2d cannot take {name}. Use the default reference.")
     check_integer("reference.nodes", nodes, 2 * COARSEST, MAX_NODES)
     if nodes & (nodes - 1):
         raise InputError(f"reference.nodes is {nodes}; give a power of two, such as 512 or 1024.")
@@ -47,7 +62,10 @@ def solve_fourier2d(problem: Problem, nodes: int = 512) -> Solution:
     while grids[-1].nodes > COARSEST:
         grids.append(Grid(problem, market, grids[-1].nodes // 2))
 
-    unit, pile_ups = wealth_scale(problem.scenario) / 40, set(problem.scenario.pile_ups)
+    timeline = problem.timeline
+    # Paths that empty the account at the last date, or at the one before, end at just these.
+    pile_ups = {0.0, min(float(timeline.flows[-1, 0] - timeline.least[-1, 0]), 0.0)}
+    unit = timeline.scale / 40
     rivals = _scan(cache(partial(Sweep, grids.pop())), unit, pile_ups)
     for grid in reversed(grids):
         sweep, coarser = cache(partial(Sweep, grid)), rivals[0]

@@ -4,42 +4,41 @@ import numpy as np
 import torch
 
 from decumulate.policies import PolicySpec, TablePolicy
-from decumulate.policies.table import wealth_nodes
+from decumulate.policies.grid import FINE_NODES
+from decumulate.problem.dynamics import State
 from decumulate.reference_hjb.fourier2d.grid import Grid
 from decumulate.reference_hjb.fourier2d.loops import search_fractions, search_withdrawals
-
-TABLE_NODES = 4096
 
 
 class Sweep:
     """The optimal controls on a grid at one W*, and their `value` at the initial wealth."""
 
     def __init__(self, grid: Grid, w_star: float) -> None:
-        problem, scenario = grid.problem, grid.problem.scenario
+        problem, timeline = grid.problem, grid.problem.timeline
         self.w_star = w_star
         self._problem, self._amounts = problem, grid.amounts
         # The controls are refined with the grid, so that every error shrinks together.
         self._shares = np.linspace(0, 1, grid.nodes // 4 + 1)
-        fractions = self._shares * scenario.max_stock_fraction
+        fractions = self._shares * timeline.max_stock_fraction
 
-        final = w_star + scenario.initial_wealth * np.array([-1.0, 0.0, 1.0])
+        final = w_star + timeline.initial_wealth * np.array([-1.0, 0.0, 1.0])
         # By date: wealths after the withdrawal, and the value there.
         self._after = {
-            scenario.n_periods: (final, problem.objective.terminal_reward(final, w_star))
+            timeline.n_periods: (final, problem.objective.terminal_reward(final, w_star))
         }
         self._fractions = {}
-        for step in reversed(range(scenario.n_periods)):
+        for step in reversed(range(timeline.n_periods)):
             plane, in_debt = grid.step_back(self._withdraw(grid.available, step + 1)[0], step)
             solvent, self._fractions[step] = search_fractions(grid.amounts, plane, fractions)
             self._after[step] = grid.invested, np.r_[in_debt, solvent]
-        self.value = float(self._withdraw(scenario.initial_wealth + scenario.flows[:1], 0)[0][0])
+        self.value = float(self._withdraw(timeline.initial_wealth + timeline.flows[0], 0)[0][0])
 
     def policy(self) -> TablePolicy:
-        scenario, market = self._problem.scenario, self._problem.market
-        policy = TablePolicy(PolicySpec.of(self._problem), TABLE_NODES).requires_grad_(False)
-        wealth = wealth_nodes(scenario, TABLE_NODES).numpy()
+        timeline, market = self._problem.timeline, self._problem.market
+        policy = TablePolicy(PolicySpec.of(self._problem), FINE_NODES).requires_grad_(False)
+        wealth = policy.grid.wealth
         # Up to the minimum there is no choice; the first real one is carried down to zero.
-        choosing = wealth.clip(wealth[np.argmax(wealth > scenario.withdrawal_limits[0])])
+        choosing = wealth.clip(wealth[np.argmax(wealth > timeline.least[0, 0])])
         for step in self._after:
             policy.shares[step] = torch.from_numpy(self._withdraw(choosing, step)[1])
         for step, fraction in self._fractions.items():
@@ -49,8 +48,7 @@ class Sweep:
         return policy
 
     def _withdraw(self, available: np.ndarray, step: int) -> tuple[np.ndarray, np.ndarray]:
-        reward, limits = (
-            self._problem.reward_weights[step],
-            self._problem.scenario.withdrawal_limits,
-        )
+        timeline = self._problem.timeline
+        limits = timeline.least[step, 0], timeline.most[step, 0]
+        reward = float(self._problem.worth(State(0.0, step), np.ones(1))[0])  # the worth is linear
         return search_withdrawals(available, *self._after[step], reward, limits, self._shares)
