@@ -4,6 +4,8 @@ import math
 import numbers
 import warnings
 
+import numpy as np
+
 
 class InputError(ValueError):
     """Something the user gave cannot be used. The message names the cause and the fix."""
@@ -51,3 +53,14 @@ def check_integer(name: str, value: object, at_least: int, at_most: int) -> None
         raise InputError(
             f"{name} is {value!r}; give a whole number from {at_least:,} to {at_most:,}."
         )
+
+
+def checked_seed(seed: object, at_most: int = 2**63 - 1) -> int:
+    """A seed as a plain int. A NumPy generator gives up one draw, so it moves on as usual."""
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**32))
+    if not isinstance(seed, numbers.Number | str | None):
+        kind = f"{type(seed).__module__}.{type(seed).__name__}".removeprefix("builtins.")
+        raise InputError(f"seed is a {kind}; give a whole number or a numpy.random.Generator.")
+    check_integer("seed", seed, 0, at_most)
+    return int(seed)  # type: ignore[arg-type]

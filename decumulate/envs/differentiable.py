@@ -6,20 +6,24 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from decumulate.envs.base import MAX_SEED, EnvBase, check_w_star
 from decumulate.envs.observation import Observation, observe
-from decumulate.envs.single import _EnvBase
-from decumulate.errors import InputError, check_integer
+from decumulate.errors import InputError, check_integer, checked_seed
 from decumulate.markets import Market, Paths
-from decumulate.problem.objective import Objective
-from decumulate.problem.scenario import Scenario
+from decumulate.problem import Objective, Problem, Scenario
+from decumulate.problem.arrays import where
+from decumulate.problem.dynamics import Action, State
+from decumulate.problem.lives import ENDED
 
 
-class DifferentiableEnv(_EnvBase):
+class DifferentiableEnv(EnvBase):
     """`num_envs` episodes in step, with rewards differentiable in the controls and in W*.
 
     It speaks a `Policy`'s language, not Gymnasium's: observations are `Observation`s, and the
-    controls are a share in [0, 1] and weights. There is no autoreset.
+    controls are a share in [0, 1] and weights. There is no autoreset: an episode that a death has
+    ended keeps its state and earns nothing, until all are done at the last date.
 
+        policy.reset()
         obs, done = env.reset(), False
         while not done:
             share = policy.withdrawal(obs)
@@ -36,6 +40,7 @@ class DifferentiableEnv(_EnvBase):
         self,
         num_envs: int = 1,
         *,
+        problem: Problem | None = None,
         scenario: Scenario | None = None,
         objective: Objective | None = None,
         market: Market | None = None,
@@ -45,74 +50,97 @@ class DifferentiableEnv(_EnvBase):
         device: torch.device | str | None = None,
     ) -> None:
         check_integer("num_envs", num_envs, 1, 2**24)
-        self._set_up(scenario, objective, market, w_star, render_mode, num_envs)
+        parts = {"scenario": scenario, "objective": objective, "market": market}
+        self._set_up(problem, w_star, render_mode, num_envs, **parts)
         self.num_envs = num_envs
         self._like = torch.empty(0, dtype=dtype, device=device)
         if not self._like.is_floating_point():
             raise InputError(f"dtype is {dtype}; give torch.float32 or torch.float64.")
         self._rng = np.random.default_rng()
-        self._step = 0
+        self._taken = np.zeros(num_envs, int)  # steps, by each episode
         self._running = False
 
-    def reset(self, *, seed: int | None = None, paths: Paths | None = None) -> Observation:
+    def reset(
+        self, *, seed: int | np.random.Generator | None = None, paths: Paths | None = None
+    ) -> Observation:
         """Start `num_envs` episodes, on the given paths or on new ones from the market."""
         if seed is not None:
-            check_integer("seed", seed, 0, 2**128)
-            self._rng = np.random.default_rng(seed)
-        paths = self._new_paths(paths, self.num_envs, self._rng)
+            self._rng = np.random.default_rng(checked_seed(seed, MAX_SEED))
+        paths, fates = self._new_luck(paths, self.num_envs, self._rng)
         self._returns = self._like.new_tensor(np.ascontiguousarray(paths.returns))
         self._signals = self._like.new_tensor(np.ascontiguousarray(paths.signals))
-        self._wealth = self._like.new_full((self.num_envs,), self._scenario.initial_wealth)
-        self._step, self._running = 0, True
-        return self._observe(self._wealth, 0)
+        self._fates = None if fates is None else self._like.new_tensor(fates)
+        self._state = self._dynamics.start(self._like.new_zeros(self.num_envs))
+        self._taken, self._running = 0 * self._taken, True
+        return self._observe(self._state, self._timeline.n_periods)
 
-    def after_withdrawal(self, share: Tensor) -> Observation:
+    def after_withdrawal(self, share: Tensor, draw: Tensor | None = None) -> Observation:
         """What an allocation sees once `share` is withdrawn. The environment does not move.
 
         Nothing is invested at the last date, and a policy need have no allocation for it. There
         the observation bears the date before, and the weights that come of it are ignored.
         """
-        share = self._checked("share", share, (self.num_envs,))
-        _, invested = self._dynamics.withdraw(self._wealth, share, self._step)
-        return self._observe(invested, min(self._step, self._scenario.n_periods - 1))
+        share = self._control("share", share)
+        left = self._dynamics.withdraw(self._state, share, self._in_money(draw)).left
+        return self._observe(left, self._timeline.n_periods - 1)
 
     def step(
-        self, share: Tensor, weights: Tensor
+        self, share: Tensor, weights: Tensor, draw: Tensor | None = None
     ) -> tuple[Observation, Tensor, bool, dict[str, Tensor]]:
-        """Play one date: (observation, reward, whether the episodes are over, info).
+        """Play one date: (observation, reward, whether all episodes are over, info).
 
         Args:
             share: Of the allowed range of withdrawals, shape (num_envs,).
             weights: Shape (num_envs, assets). Both are brought within the scenario's limits.
+            draw: On the deferred account, in units of initial wealth; by default the least.
         """
-        share = self._checked("share", share, (self.num_envs,))
-        weights = self._checked("weights", weights, (self.num_envs, self._n_assets))
-        periods = self._scenario.n_periods
-        returns = self._returns[min(self._step, periods - 1)]
-        reward, info = self._play(self._wealth, share, weights, returns, self._step)
-        self._wealth = info["wealth"].clone()
-        self._step += 1
-        self._running = self._step <= periods
-        if not self._running:
-            reward = reward + self._final_reward(self._wealth)
-            info["final_wealth"] = info["wealth"]
-        obs = self._observe(self._wealth, min(self._step, periods))
-        return obs, reward, not self._running, info
+        share = self._control("share", share)
+        weights = self._control("weights", weights, self._spaces.n_assets)
+        action = Action(share, weights, self._in_money(draw))
+        state, periods = self._state, self._timeline.n_periods
+        period, living = min(state.step, periods - 1), state.life != ENDED
+        fate = None if self._fates is None else self._fates[period]
+        after, reward, info = self._play(state, action, self._returns[period], fate)
+        if not isinstance(living, bool):
+            pairs = zip(after[:-1], state[:-1], strict=True)  # all but the signals
+            after = State(*(where(living, *pair) for pair in pairs))._replace(step=after.step)
+            info = {key: (x.t() * living).t() for key, x in info.items()} | self._balances(after)
+        self._state, self._running = after, state.step < periods
+        if self._history:
+            self._taken += torch.as_tensor(living).cpu().numpy()
+        if self._timeline.mortal or not self._running:
+            final_wealth, last_reward = self._ending(after)
+            reward = where(living, reward + where(after.life == ENDED, last_reward, 0), 0)
+            info |= {} if self._running else {"final_wealth": final_wealth}
+        if self._timeline.mortal:
+            info["terminated"] = (
+                torch.as_tensor(after.life == ENDED).to(share.device).expand_as(share)
+            )
+        return self._observe(after, periods), reward, not self._running, info
 
     @torch.no_grad()
     def render(self) -> tuple[np.ndarray, ...]:
         """Each episode so far, as an RGB array."""
-        return self._frames(self._step)
+        return self._frames(self._taken)
 
-    def _observe(self, wealth: Tensor, step: int) -> Observation:
-        return observe(self._scenario, wealth, step, self._signals[step])
+    def _observe(self, state: State, last: int) -> Observation:
+        date = min(state.step, last)
+        return observe(self._timeline, state._replace(step=date, signals=self._signals[date]))
 
-    def _checked(self, name: str, control: Tensor, shape: tuple[int, ...]) -> Tensor:
+    def _in_money(self, draw: Tensor | None) -> Tensor | float:
+        if draw is None:
+            return 0.0
+        draw = self._control("draw", draw)
+        if not self._timeline.taxes and draw.any():
+            raise InputError("draw is from a deferred account, and the scenario has no accounts.")
+        return draw * self._timeline.initial_wealth
+
+    def _control(self, name: str, control: Tensor, *tail: int) -> Tensor:
         if not self._running:
             raise InputError("No episode is under way; call reset() first.")
         if not isinstance(control, Tensor):
             raise InputError(f"{name} is a {type(control).__name__}; give a tensor.")
-        if control.shape != shape:
+        if control.shape != (shape := (self.num_envs, *tail)):
             raise InputError(f"{name} has shape {tuple(control.shape)}; give {shape}.")
         if not control.isfinite().all():
             raise InputError(f"{name} contains NaN or infinity. Has training diverged?")
@@ -123,4 +151,5 @@ class DifferentiableEnv(_EnvBase):
             return super()._checked_w_star(value)
         if value.shape not in ((), (1,)) or not value.isfinite().all():
             raise InputError(f"w_star is {value!r:.80}; give one finite number.")
+        check_w_star(self.problem, value.item())
         return value

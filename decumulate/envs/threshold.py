@@ -8,8 +8,10 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv, VectorWrapper
 
-from decumulate.envs.single import _EnvBase
+from decumulate.envs.base import EnvBase, check_w_star
 from decumulate.errors import InputError, check_number
+from decumulate.problem.arrays import Array, is_tensor, where
+from decumulate.problem.shortfall import ending_value
 
 # The quantile is taken over enough of the latest episodes to have this many in the tail.
 _TAIL_EPISODES = 50
@@ -21,11 +23,11 @@ def set_w_star(env: Any, w_star: float) -> None:
     Assigning to `env.w_star` works on the bare environment only: a wrapper would keep the value.
     """
     base = getattr(env, "unwrapped", env)
-    if isinstance(base, _EnvBase):
+    if isinstance(base, EnvBase):
         base.w_star = w_star
         return
-    check_number("w_star", w_star)  # here, because an error in a worker process ends the worker
-    _read(env, "w_star")
+    # Checked here, because an error in a worker process ends the worker.
+    check_w_star(_read(env, "problem"), w_star)
     if isinstance(base, SyncVectorEnv | AsyncVectorEnv):
         base.set_attr("w_star", w_star)
     else:
@@ -35,9 +37,10 @@ def set_w_star(env: Any, w_star: float) -> None:
 def learn_w_star(env: Any, rate: float = 0.01) -> Any:
     """Wrap a Gymnasium environment, single or vector, so that W* follows the agent.
 
-    For a given policy the best W* is the α-quantile of final wealth, and there the mean episode
-    return is the objective. Each finished episode moves W* the share `rate` of the way to that
-    quantile of the latest final wealths, and leaves the new value in `info["w_star"]`.
+    For a given policy the best W* is the one with the highest mean terminal reward, by default the
+    α-quantile of final wealth, and there the mean episode return is the objective. Each finished
+    episode moves W* the share `rate` of the way to the best one for the latest final wealths, and
+    leaves the new value in `info["w_star"]`.
     """
     if isinstance(env, VectorEnv):
         return _LearnWStarVector(env, rate)
@@ -53,16 +56,27 @@ class _Tracker:
     def __init__(self, env: Any, rate: float) -> None:
         check_number("rate", rate, above=0, at_most=1)
         self._env, self._rate = env, rate
-        self._alpha = _read(env, "problem").objective.alpha
-        self._latest = np.empty(0)
+        problem = _read(env, "problem")
+        self._objective, self._latest = problem.objective, np.empty(0)
+        if (target := self._objective.target) is not None:
+            raise InputError(
+                f"objective.target fixes W* at {target:g}, so there is none to learn. Leave "
+                "learn_w_star out, or set the target to None."
+            )
+        if self._objective.overrides("terminal_reward") and not problem.seeks_threshold:
+            raise InputError(
+                f"{type(self._objective).__name__}.terminal_reward does not depend on W*, so there "
+                "is none to learn. Leave learn_w_star out."
+            )
 
-    def update(self, final_wealths: np.ndarray) -> float:
-        window = max(math.ceil(_TAIL_EPISODES / self._alpha), len(final_wealths))
-        self._latest = np.concatenate([self._latest, final_wealths])[-window:]
-        w_star = _read(self._env, "w_star")
-        if len(self._latest) * self._alpha >= 1:  # before that, the tail has not been seen
-            quantile = np.quantile(self._latest, self._alpha)
-            w_star += (1 - (1 - self._rate) ** len(final_wealths)) * (quantile - w_star)
+    def update(self, final_wealths: Array) -> float:
+        new = np.ravel(final_wealths.cpu() if is_tensor(final_wealths) else final_wealths)
+        alpha, w_star = self._objective.alpha, _read(self._env, "w_star")
+        window = max(math.ceil(_TAIL_EPISODES / alpha), len(new))
+        self._latest = np.concatenate([self._latest, new])[-window:]
+        if len(self._latest) * alpha >= 1:  # before that, the tail has not been seen
+            _, best = ending_value(self._objective, self._latest)
+            w_star += (1 - (1 - self._rate) ** len(new)) * (best - w_star)
             set_w_star(self._env, w_star)
         return float(w_star)
 
@@ -76,7 +90,7 @@ class _LearnWStar(gymnasium.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
         obs, reward, terminated, truncated, info = self.env.step(action)
         if "final_wealth" in info:
-            info["w_star"] = self._tracker.update(np.array([info["final_wealth"]]))
+            info["w_star"] = self._tracker.update(info["final_wealth"])
         return obs, reward, terminated, truncated, info
 
 
@@ -93,7 +107,9 @@ class _LearnWStarVector(VectorWrapper):
         if "final_wealth" in last:
             ended = last["_final_wealth"]
             w_star = self._tracker.update(last["final_wealth"][ended])
-            info |= {"w_star": np.where(ended, w_star, 0.0), "_w_star": ended.copy()}
+            # Made from what is there, so that tensors stay tensors over `NumpyToTorch`.
+            values = where(ended, 0 * last["final_wealth"] + w_star, 0.0)
+            info |= {"w_star": values, "_w_star": ended | ended}
         return obs, rewards, terminated, truncated, info
 
 
@@ -101,6 +117,6 @@ def _read(env: Any, name: str) -> Any:
     """An attribute of the environment under the wrappers, or of a vectoriser's first one."""
     base = getattr(env, "unwrapped", env)
     try:
-        return getattr(base, name) if isinstance(base, _EnvBase) else base.get_attr(name)[0]
+        return getattr(base, name) if isinstance(base, EnvBase) else base.get_attr(name)[0]
     except AttributeError:
         raise InputError(f"{env} has no W*; give an environment of Decumulation-v0.") from None

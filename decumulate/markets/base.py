@@ -34,6 +34,24 @@ class Paths:
     def __len__(self) -> int:
         return self.returns.shape[1]
 
+    def check(self, name: str, n_periods: int, n_paths: int, n_assets: int, n_signals: int) -> None:
+        """Refuse, under `name`, arrays that are not paths of these sizes."""
+        for part, shape, axes in (
+            ("returns", (n_periods, n_paths, n_assets), "periods, paths, assets"),
+            ("signals", (n_periods + 1, n_paths, n_signals), "dates, paths, signals"),
+        ):
+            array = getattr(self, part)
+            if not isinstance(array, np.ndarray) or array.dtype.kind not in "fiu":
+                raise InputError(f"{name}.{part} is not a NumPy array of numbers; give one.")
+            if array.shape != shape:
+                raise InputError(f"{name}.{part} has shape {array.shape}; give {shape}: {axes}.")
+            if not np.isfinite(array).all():
+                raise InputError(f"{name}.{part} contains NaN or infinity; give finite numbers.")
+        if (self.returns < 0).any():
+            raise InputError(
+                f"{name}.returns has negative entries; give gross returns: 0.95 is -5%."
+            )
+
 
 @dataclass(frozen=True)
 class PeriodLaw:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from decumulate.envs.spaces import action_space, decode_action, encode_observation
+from decumulate.envs.spaces import Spaces
 from decumulate.errors import InputError
 from decumulate.policies.base import Policy, PolicySpec
+from decumulate.problem.arrays import is_tensor
+from decumulate.problem.dynamics import Action, State
 
 _Act = Callable[[np.ndarray], Any]
 
@@ -42,34 +43,31 @@ class _AgentPolicy(Policy):
 
     def __init__(self, spec: PolicySpec, act: _Act) -> None:
         super().__init__(spec)
-        self._act = act
+        self._act, self._spaces = act, spaces_of(spec)
 
     @torch.no_grad()
-    def decide(
-        self, wealth: Tensor, step: int, signals: Tensor | None = None
-    ) -> tuple[Tensor, Tensor]:
-        spec = self.spec
-        money = wealth.detach().cpu().double().numpy().reshape(-1)
-        seen = np.empty((len(money), 0))
-        if spec.n_signals:
-            if signals is None:
-                raise InputError(f"This agent reads {spec.n_signals} signals; give them too.")
-            seen = signals.detach().cpu().numpy().reshape(len(money), spec.n_signals)
-        actions = self._act(encode_observation(spec.scenario, money, step, seen))
-        share, weights = decode_action(actions, spec.n_assets, spec.bond_index)
-        if share.shape != money.shape:
-            raise InputError(
-                f"The agent gave actions of shape {np.shape(actions)} for {len(money)} "
-                "observations; give one row for each."
+    def decide(self, state: State) -> Action:
+        if self.spec.n_signals and state.signals is None:
+            raise InputError(f"This agent reads {self.spec.n_signals} signals; give them too.")
+        shape = state.wealth.shape
+        *parts, signals = (x.detach().cpu().numpy() if is_tensor(x) else x for x in state)
+        rows = State(*(np.broadcast_to(part, shape).ravel() for part in parts))
+        if count := self.spec.n_signals:
+            rows = rows._replace(
+                signals=np.broadcast_to(signals, (*shape, count)).reshape(-1, count)
             )
-        return (
-            wealth.new_tensor(share).reshape(wealth.shape),
-            wealth.new_tensor(weights).reshape(*wealth.shape, spec.n_assets),
-        )
+        controls = self._spaces.controls_of(self._act(self._spaces.observation_of(rows)), rows)
+        share, weights, draw = map(state.wealth.new_tensor, controls)
+        draw = draw.expand_as(share).reshape(shape)
+        return Action(share.reshape(shape), weights.reshape(*shape, self.spec.n_assets), draw)
+
+
+def spaces_of(spec: PolicySpec) -> Spaces:
+    return Spaces(spec.timeline, spec.n_assets, spec.n_signals, spec.bond_index)
 
 
 def _predictor(model: Any, spec: PolicySpec) -> _Act:
-    wanted = (2 + spec.n_signals,)
+    wanted = spaces_of(spec).observation_space().shape
     shape = getattr(getattr(model, "observation_space", None), "shape", wanted)
     if shape != wanted:
         raise InputError(
@@ -100,13 +98,13 @@ class _Function:
 
     def __init__(self, function: _Act, spec: PolicySpec) -> None:
         self._function = function
-        self._shape = action_space(spec.n_assets).shape
+        timeline, spaces = spec.timeline, spaces_of(spec)
+        self._shape = spaces.action_space().shape
         # More rows than an action or an observation has numbers, so no axis passes for another.
         rows = 7 + spec.n_assets + spec.n_signals
-        probe = np.zeros((rows, 2 + spec.n_signals), np.float32)
-        probe[:, 0] = np.linspace(0.1, 2, rows)
-        probe[:, 1] = np.linspace(spec.scenario.n_periods, 0, rows).round()
-        probe[:, 1] /= spec.scenario.n_periods
+        wealth = np.linspace(0.1, 2, rows) * timeline.initial_wealth
+        steps = np.linspace(timeline.n_periods, 0, rows).round()
+        probe = spaces.observation_of(State(wealth, steps, deferred=wealth / 2, signals=0.0))
         singly, batch = _attempt(self._singly, probe), _attempt(self._call, probe)
         if isinstance(singly, Exception) and isinstance(batch, Exception):
             raise InputError(

@@ -1,98 +1,47 @@
-"""Classic rules of thumb, as policies with nothing to train.
-
-A rule sets the draw on the portfolio. Income is spent on top of it as it arrives, and expenses are
-paid from the portfolio; only `VariablePercentage` plans ahead for either. The scenario's limits
-then apply to the total, as for any policy.
-"""
+"""Classic rules of thumb, as policies with nothing to train."""
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from decumulate.envs.observation import Observation
-from decumulate.errors import InputError, check_integer, check_number
-from decumulate.policies.base import Policy, PolicySpec
-from decumulate.problem.scenario import MAX_YEARS
+from decumulate.errors import check_integer, check_number
+from decumulate.policies.base import PolicySpec
+from decumulate.policies.rule import FromRetirement, Rule, checked_rate, money
+from decumulate.problem.calendar import MAX_YEARS
+from decumulate.problem.dynamics import Dynamics, State
 
 
-class Rule(Policy):
-    """A formula for spending, and a stock fraction split equally over all assets but the bond."""
-
-    def __init__(self, spec: PolicySpec, stock_fraction: float) -> None:
-        super().__init__(spec)
-        check_number("policy.stock_fraction", stock_fraction, at_least=0, at_most=1)
-        self.stock_fraction = stock_fraction
-        scenario = spec.scenario
-        year = np.arange(scenario.n_periods + 1) // scenario.periods_per_year
-        incomes = (flow.in_year(year) for flow in scenario.cash_flows if flow.amount > 0)
-        self._income = sum(incomes, np.zeros(len(year))) * scenario.dt
-        self._stocks = np.full(len(year), float(stock_fraction))
-        self.double()  # so that a rule which says 40 withdraws 40, not 40.000001
-
-    def withdrawal(self, obs: Observation) -> Tensor:
-        wealth = obs.wealth * self.spec.scenario.initial_wealth
-        return self.spec.dynamics.share_of(wealth, self._spending(wealth, obs.step), obs.step)
-
-    def allocation(self, obs: Observation) -> Tensor:
-        stocks = obs.wealth.new_tensor(self._stocks)[obs.step]
-        weights = torch.stack([stocks / (self.spec.n_assets - 1)] * self.spec.n_assets, -1)
-        weights[..., self.spec.bond_index] = 1 - stocks
-        return weights
-
-    def limits_note(self) -> str | None:
-        """A sentence on where the scenario's limits overrule this rule, or None if nowhere."""
-        clauses = self._spending_limits()
-        cap, most = self.spec.scenario.max_stock_fraction, self._stocks[:-1].max()
-        if most > cap:
-            clauses.append(f"the cap holds stock at {cap:.0%} where the rule asks for {most:.0%}")
-        return f"The scenario's limits bind: {'; '.join(clauses)}." if clauses else None
-
-    def _spending(self, wealth: Tensor, step: Tensor) -> Tensor:
-        """What the rule would withdraw at these dates from opening wealth, both in money."""
-        raise NotImplementedError
+class _ConstantDraw(FromRetirement):
+    def _outlay(self, state: State) -> Tensor:
+        return self._first_draw(state) * self.spec.timeline.dt + Dynamics.at(self._income, state)
 
     def _spending_limits(self) -> list[str]:
-        """One clause for each way in which the withdrawal limits bind."""
-        scenario = self.spec.scenario
-        least, most = _money(scenario.min_withdrawal), _money(scenario.max_withdrawal)
-        if scenario.min_withdrawal == scenario.max_withdrawal:
-            return [f"spending is {least} a year, whatever the rule asks for"]
-        return [f"spending stays from {least} to {most} a year, and is the minimum once in debt"]
-
-
-class _ConstantDraw(Rule):
-    def __init__(self, spec: PolicySpec, rate: float, stock_fraction: float) -> None:
-        super().__init__(spec, stock_fraction)
-        self.rate = _checked_rate(rate)
-        self._planned = rate * spec.scenario.initial_wealth * spec.scenario.dt + self._income
-
-    def _spending(self, wealth: Tensor, step: Tensor) -> Tensor:
-        return wealth.new_tensor(self._planned)[step]
-
-    def _spending_limits(self) -> list[str]:
-        scenario = self.spec.scenario
-        least, most = scenario.min_withdrawal, scenario.max_withdrawal
-        low, high = self._planned.min() / scenario.dt, self._planned.max() / scenario.dt
-        rounding = 1e-9 * most
-        clauses = []
-        # With income, what the rule asks for differs from year to year.
-        leanest, richest = (f" in its {x} years" * bool(high > low) for x in ("leanest", "richest"))
-        if low < least - rounding:
+        timeline = self.spec.timeline
+        if timeline.retirement_step or timeline.taxes or not timeline.most.any():
+            return super()._spending_limits()  # what the rule asks for is not known in advance
+        least, most = self._yearly(timeline.least), self._yearly(timeline.most)
+        asked = self.rate * (timeline.initial_wealth - timeline.premium)
+        asked = asked + self._yearly(self._income)
+        given, rounding, clauses = asked.clip(least, most), 1e-9 * most.max(), []
+        for verb, years, excess in (
+            ("minimum raises", "leanest", given - asked),
+            ("maximum cuts", "richest", asked - given),
+        ):
+            if excess[worst := excess.argmax()] > rounding:
+                when = f" in its {years} years" if np.ptp(asked) else " in some years"
+                clauses.append(
+                    f"the {verb} its {money(asked[worst])} a year to {money(given[worst])}"
+                    + when * bool(np.ptp(excess))
+                )
+        if timeline.borrow and (given - least)[worst := (given - least).argmax()] > rounding:
             clauses.append(
-                f"the minimum raises its {_money(low)} a year to {_money(least)}{leanest}"
-            )
-        if high > most + rounding:
-            clauses.append(f"the maximum cuts its {_money(high)} a year to {_money(most)}{richest}")
-        if min(high, most) > least + rounding:
-            clauses.append(
-                f"once the money runs out it gets only the minimum, {_money(least)} a year, "
-                f"instead of {'up to ' * bool(high > low)}{_money(min(high, most))}"
+                f"once the money runs out it gets only the minimum, {money(least[worst])} a year, "
+                f"instead of {'up to ' * bool(np.ptp(asked))}{money(given[worst])}"
             )
         return clauses
 
 
 class FourPercentRule(_ConstantDraw):
-    """Draw `rate` of the initial wealth every year, in real terms, from a constant mix."""
+    """Draw `rate` of the wealth at retirement every year, in real terms, from a constant mix."""
 
     def __init__(self, spec: PolicySpec, rate: float = 0.04, stock_fraction: float = 0.4) -> None:
         super().__init__(spec, rate, stock_fraction)
@@ -116,27 +65,34 @@ class GlidePath(_ConstantDraw):
         super().__init__(spec, rate, start_stock_fraction)
         self.start_stock_fraction = start_stock_fraction
         self.end_stock_fraction = end_stock_fraction
-        line = np.linspace(start_stock_fraction, end_stock_fraction, spec.scenario.n_periods)
+        line = np.linspace(start_stock_fraction, end_stock_fraction, spec.timeline.n_periods)
         self._stocks = np.r_[line, line[-1]]
 
 
 class _Percentage(Rule):
-    """Spending is `_slope` × wealth + `_base`, each an array over the dates."""
+    """The outlay is the lowest of some lines in wealth.
 
-    _slope: np.ndarray
-    _base: np.ndarray
+    Attributes:
+        _slopes, _bases: Shape (dates, lives, lines).
+    """
 
-    def _spending(self, wealth: Tensor, step: Tensor) -> Tensor:
-        return wealth.new_tensor(self._slope)[step] * wealth + wealth.new_tensor(self._base)[step]
+    _slopes: np.ndarray
+    _bases: np.ndarray
+
+    def _outlay(self, state: State) -> Tensor:
+        slopes, bases = Dynamics.at(self._slopes, state), Dynamics.at(self._bases, state)
+        return (slopes * state.wealth[..., None] + bases).amin(-1)
 
     def _spending_limits(self) -> list[str]:
-        least, most = self.spec.scenario.withdrawal_limits
-        (clause,) = super()._spending_limits()
-        low, high = (np.array([least, most]) - self._base[0]) / self._slope[0]
-        if least < most and high > 0:
-            wealths = f"from {_money(low)} to" if low > 0 else "up to"
+        timeline, (clause,) = self.spec.timeline, super()._spending_limits()
+        least, most = timeline.least[0, 0], timeline.most[0, 0]
+        if least == most or timeline.taxes:
+            return [clause]
+        low, high = (((x - self._bases[0, 0]) / self._slopes[0, 0]).max() for x in (least, most))
+        if high > 0:
+            wealths = f"from {money(low)} to" if low > 0 else "up to"
             clause += (
-                f", so at the first date the rule holds only for wealth {wealths} {_money(high)}"
+                f", so at the first date the rule holds only for wealth {wealths} {money(high)}"
             )
         return [clause]
 
@@ -146,19 +102,20 @@ class FixedPercentage(_Percentage):
 
     def __init__(self, spec: PolicySpec, rate: float = 0.05, stock_fraction: float = 0.4) -> None:
         super().__init__(spec, stock_fraction)
-        self.rate = _checked_rate(rate)
-        self._slope = np.full_like(self._income, rate * spec.scenario.dt)
-        self._base = self._income
+        self.rate = checked_rate(rate)
+        self._bases = self._income[..., None].copy()
+        self._slopes = np.full_like(self._bases, rate * spec.timeline.dt)
+        self._bases[0] -= self._slopes[0] * spec.timeline.premium
 
-    def _spending(self, wealth: Tensor, step: Tensor) -> Tensor:
-        return super()._spending(wealth.clamp(min=0), step)
+    def _outlay(self, state: State) -> Tensor:
+        return super()._outlay(state._replace(wealth=state.wealth.clamp(min=0)))
 
 
 class VariablePercentage(_Percentage):
-    """Spend the level amount that would leave nothing at the end, at a yearly `real_return`.
+    """Spend the highest level amount that needs no debt, at a yearly `real_return`.
 
-    That is wealth, plus the present value of the cash flows to come, over the annuity factor of
-    the dates that remain.
+    Up to any date, that is wealth plus the present value of the cash flows, over the annuity
+    factor. The date that binds is the last, or one just before more money comes in.
     """
 
     def __init__(
@@ -167,15 +124,21 @@ class VariablePercentage(_Percentage):
         super().__init__(spec, stock_fraction)
         check_number("policy.real_return", real_return, at_least=-0.5, at_most=0.5)
         self.real_return = real_return
-        scenario = spec.scenario
-        discount = (1 + real_return) ** (-scenario.dt * np.arange(scenario.n_periods + 1))
-        annuity = discount[::-1].cumsum()[::-1]
-        self._slope = discount / annuity
-        self._base = (discount * scenario.flows)[::-1].cumsum()[::-1] / annuity
+        timeline = spec.timeline
+        dates, spends = np.arange(timeline.n_periods + 1), timeline.most[:, 0] > 0
+        relief = (np.diff(timeline.flows, axis=0) > 0).any(1) | (spends[:-1] & ~spends[1:])
+        ends = np.flatnonzero(np.r_[relief, True])
+        ends = np.where(ends < dates[:, None], dates[-1], ends)  # one that is past binds no more
+        self._slopes, self._bases = np.zeros((2, *timeline.flows.shape, ends.shape[1]))
+        for date in dates[spends]:
+            discount = (1 + real_return) ** (-timeline.dt * (dates[date:] - date))
+            annuity = (discount * spends[date:]).cumsum()[ends[date] - date]
+            flows = (discount[:, None] * timeline.flows[date:]).cumsum(0)[ends[date] - date]
+            self._slopes[date], self._bases[date] = 1 / annuity, flows.T / annuity
 
 
-class GuytonKlinger(Rule):
-    """Start by drawing `rate` of the initial wealth, and review the draw once a year.
+class GuytonKlinger(FromRetirement):
+    """Start by drawing `rate` of the wealth at retirement, and review the draw once a year.
 
     Two of Guyton and Klinger's decision rules are in:
 
@@ -197,47 +160,36 @@ class GuytonKlinger(Rule):
         adjustment: float = 0.1,
         final_years: int = 15,
     ) -> None:
-        super().__init__(spec, stock_fraction)
+        super().__init__(spec, rate, stock_fraction)
         check_number("policy.guardrail", guardrail, at_least=0, at_most=1)
         check_number("policy.adjustment", adjustment, at_least=0, below=1)
         check_integer("policy.final_years", final_years, 0, MAX_YEARS)
-        self.rate = _checked_rate(rate)
         self.guardrail = guardrail
         self.adjustment = adjustment
         self.final_years = final_years
-        self.reset()
 
     def reset(self) -> None:
+        super().reset()
         # Each path's yearly draw and the date it was last asked about: asking twice cuts once.
         self._memory: tuple[Tensor, Tensor] | None = None
 
-    def _spending(self, wealth: Tensor, step: Tensor) -> Tensor:
-        scenario = self.spec.scenario
-        draw, seen = self._memory or (
-            torch.full_like(wealth, self.rate * scenario.initial_wealth),
-            torch.zeros_like(step),
-        )
+    def _outlay(self, state: State) -> Tensor:
+        timeline, wealth, step = self.spec.timeline, state.wealth, state.step
+        first = self._first_draw(state)
+        draw, seen = self._memory or (first, 0 * step)
         if draw.shape != wealth.shape or bool((step < seen).any()):
-            raise InputError(
-                "GuytonKlinger remembers each path, so it must see one batch date by date; "
-                "call its reset() before starting another."
-            )
-        least, most = scenario.withdrawal_limits
-        income = wealth.new_tensor(self._income)[step]
-        spending = draw * scenario.dt + income
-        due = (step > seen) & (step % scenario.periods_per_year == 0)
-        early = step < (scenario.years - self.final_years) * scenario.periods_per_year
-        cut = due & early & (draw > self.rate * (1 + self.guardrail) * wealth) & (spending > least)
-        raised = due & (draw < self.rate * (1 - self.guardrail) * wealth) & (spending < most)
+            raise self._out_of_order()
+        retired = step > timeline.retirement_step
+        draw = draw.where(retired, first)
+        income = Dynamics.at(self._income, state)
+        outlay = draw * timeline.dt + income
+        spending = outlay - self._tax(state, outlay)
+        due = retired & (step > seen) & (step % timeline.periods_per_year == 0)
+        early = step < (timeline.years - self.final_years) * timeline.periods_per_year
+        cut = due & early & (draw > self.rate * (1 + self.guardrail) * wealth)
+        cut &= spending > Dynamics.at(timeline.least, state)
+        raised = due & (draw < self.rate * (1 - self.guardrail) * wealth)
+        raised &= spending < Dynamics.at(timeline.most, state)
         draw = draw * (1 + self.adjustment * (raised.to(draw.dtype) - cut.to(draw.dtype)))
         self._memory = draw, step
-        return draw * scenario.dt + income
-
-
-def _checked_rate(rate: float) -> float:
-    check_number("policy.rate", rate, above=0, at_most=1)
-    return rate
-
-
-def _money(amount: float) -> str:
-    return f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
+        return draw * timeline.dt + income

@@ -159,7 +159,8 @@ class Scenario:
         ]
         nothing = np.zeros((self.n_periods + 1, len(states)))
         flows = sum((amounts for _, amounts in paid), nothing.copy())
-        flows[0] -= annuity.premium if annuity else 0
+        premium = float(annuity.premium) if annuity else 0.0
+        flows[0] -= premium
         by_state = [1, *[self.partner.survivor_spending] * 2] if self.partner else [1]
         least, most = (np.outer(limit, by_state) for limit in self._limits())
         survival, mortality = self._survival(), self.mortality
@@ -174,6 +175,7 @@ class Scenario:
             most=most,
             flows=flows,
             income=sum((amounts.clip(0) for _, amounts in paid), nothing),
+            premium=premium,
             weights=np.cumprod(np.r_[1.0, survival if weighted else np.ones(self.n_periods)]),
             growth=(1 - self.fee) ** self.dt * credit,
             debt_growth=math.exp(self.borrow_spread * self.dt),

@@ -18,6 +18,7 @@ class Timeline:
         life_states: Who may be alive; the first is the state at the start.
         least, most: The limits on spending, shape (dates, lives).
         flows: Income less expenses, likewise. `income` is the income alone.
+        premium: What the first date's flows pay for an annuity.
         weights: What each date's spending counts for: one, or the chance of being alive.
         growth: What fee and tontine multiply positive wealth by, shape (periods,).
         debt_growth: What the spread multiplies debt by in a period.
@@ -34,6 +35,7 @@ class Timeline:
     most: np.ndarray
     flows: np.ndarray
     income: np.ndarray
+    premium: float
     weights: np.ndarray
     growth: np.ndarray
     debt_growth: float

@@ -3,6 +3,7 @@ import pytest
 
 from decumulate.envs import CashFlow, Mortality, Objective, Problem, Scenario, gompertz
 from decumulate.markets import Market, Paths
+from decumulate.problem import Accounts, Annuity, Partner, Phase, Tax
 
 
 class TrendMarket(Market):
@@ -32,9 +33,25 @@ def everything():
     return Problem(scenario, Objective(kappa=2, alpha=0.1, epsilon=0.01), TrendMarket())
 
 
-@pytest.fixture(params=[Problem, everything], ids=["base", "everything"])
+def household():
+    """Every feature of a household at once, old enough that most episodes end in a death."""
+    scenario = Scenario(
+        age=88,
+        until_age=94,
+        borrow=False,
+        phases=(Phase(30, 50, first_age=91),),
+        partner=Partner(90),
+        annuity=Annuity(10, first_age=90),
+        accounts=Accounts(40, 130, 20),
+        tax=Tax(((0, 0), (10, 0.1), (30, 0.3)), 0.2, required_from_age=75, taxable_drag=0.01),
+        cash_flows=(CashFlow(9, owner="self", survivor_share=0.5), CashFlow(4, account="deferred")),
+    )
+    return Problem(scenario, Objective(2, 0.1, risk_aversion=3, legacy=0.2), TrendMarket())
+
+
+@pytest.fixture(params=range(3), ids=["base", "everything", "household"])
 def problem(request):
-    return request.param()
+    return (Problem, everything, household)[request.param]()
 
 
 @pytest.fixture

@@ -8,11 +8,12 @@ from decumulate.envs import (
     DecumulationVectorEnv,
     DifferentiableEnv,
     Scenario,
-    encode_action,
 )
 from decumulate.envs.rollout import rollout
-from decumulate.markets import Paths
 from decumulate.policies import Policy, PolicySpec
+from decumulate.policies.agent import spaces_of
+from decumulate.problem.dynamics import Action, State
+from decumulate.problem.lives import ENDED
 
 
 class Smooth(Policy):
@@ -24,22 +25,27 @@ class Smooth(Policy):
         self.double()
 
     def withdrawal(self, obs):
-        return torch.sigmoid(self.slopes[0] * (obs.wealth + obs.time + obs.signals.sum(-1)))
+        return torch.sigmoid(
+            self.slopes[0] * (obs.wealth + obs.time - obs.life + obs.signals.sum(-1))
+        )
+
+    def deferred_draw(self, obs):
+        return self.slopes[0] * obs.wealth * obs.deferred / 2
 
     def allocation(self, obs):
         assert obs.step.max() < self.spec.scenario.n_periods
-        tilt = self.slopes[1] * (obs.wealth - obs.time + obs.signals.sum(-1))
+        tilt = self.slopes[1] * (obs.wealth - obs.time + obs.deferred + obs.signals.sum(-1))
         return (tilt[..., None] * torch.arange(self.spec.n_assets)).softmax(-1)
 
 
 def episode(env, policy, **reset):
-    """Each step's share, weights, observation, reward and info."""
+    """Each step's controls, observation, reward and info."""
     obs, done, steps = env.reset(**reset), False, []
     while not done:
-        share = policy.withdrawal(obs)
-        weights = policy.allocation(env.after_withdrawal(share))
-        obs, reward, done, info = env.step(share, weights)
-        steps.append((share, weights, obs, reward, info))
+        share, draw = policy.withdrawal(obs), policy.deferred_draw(obs)
+        weights = policy.allocation(env.after_withdrawal(share, draw))
+        obs, reward, done, info = env.step(share, weights, draw)
+        steps.append((Action(share, weights, draw), obs, reward, info))
     return steps
 
 
@@ -47,54 +53,65 @@ def close(got, wanted, tolerance=1e-9):
     np.testing.assert_allclose(got, wanted, rtol=tolerance, atol=tolerance)
 
 
-def test_the_three_environments_and_rollout_agree_step_by_step(problem, parts):
-    paths = problem.sample(40, np.random.default_rng(0))
+def test_the_differentiable_environment_agrees_with_rollout(problem):
     policy = Smooth(PolicySpec.of(problem))
-    env = DifferentiableEnv(40, w_star=20, dtype=torch.float64, **parts)
-    steps = episode(env, policy, paths=paths)
-    whole = rollout(policy, problem.dynamics, *map(torch.tensor, (paths.returns, paths.signals)))
-    vector, single = (
-        DecumulationVectorEnv(40, w_star=20, **parts),
-        DecumulationEnv(w_star=20, **parts),
-    )
-    vector.reset(options={"paths": paths})
-    single.reset(options={"paths": Paths(paths.returns[:, :1], paths.signals[:, :1])})
-    closing = torch.cat([whole.wealth[1:], whole.final_wealth[None]])
-    assert len(steps) == len(closing)
-    for date, (share, weights, obs, reward, info) in enumerate(steps):
-        close(info["withdrawal"], whole.withdrawals[date])
-        close(info["weights"], whole.weights[date])
-        close(info["wealth"], closing[date])
-        close(obs.signals, paths.signals[min(date + 1, len(steps) - 1)])
-        actions = encode_action(share.numpy(), weights.numpy())
-        seen = torch.column_stack([obs.wealth, obs.time, obs.signals])
-        for other, rows in ((vector, slice(None)), (single, 0)):
-            other_obs, other_reward, ended, _, other_info = other.step(actions[rows])
-            close(other_obs, seen[rows], 1e-6)
-            close(other_reward, reward[rows])
-            assert np.all(ended == (date == len(steps) - 1))
-            for key, value in info.items():
-                close(other_info[key], value[rows])
-    assert (whole.final_wealth < 0).any()
+    env = DifferentiableEnv(40, problem=problem, w_star=20, dtype=torch.float64)
+    steps = episode(env, policy, seed=0)
+    dates = list(rollout(policy, problem, env._returns, env._signals, env._fates))
+    for (_, obs, _, info), date in zip(steps, dates, strict=True):
+        close(info["withdrawal"], date.done.paid.spending * date.living)
+        close(info["wealth"], date.done.after.wealth)
+        close(obs.wealth * problem.timeline.initial_wealth, info["wealth"])
+        close(info.get("terminated", 0), problem.timeline.mortal * (date.done.after.life == ENDED))
+    final = problem.dynamics.estate(dates[-1].done.after)
+    close(info["final_wealth"], final)
+    earned = sum(date.reward for date in dates) + problem.objective.terminal_reward(final, 20)
+    close(sum(step[2] for step in steps), earned)
 
 
+@pytest.mark.parametrize("kind", [DecumulationEnv, DecumulationVectorEnv])
+def test_the_gymnasium_environments_agree_with_it_step_by_step(problem, kind):
+    policy, timeline = Smooth(PolicySpec.of(problem)), problem.timeline
+    size, spaces = 1 if kind is DecumulationEnv else 40, spaces_of(policy.spec)
+    env = DifferentiableEnv(size, problem=problem, w_star=20, dtype=torch.float64)
+    other = kind(*[size] * (size > 1), problem=problem, w_star=20)
+    _, last = other.reset(seed=0)
+    living = np.ones(size, bool)
+    for date, (controls, obs, reward, info) in enumerate(episode(env, policy, seed=0)):
+        share, weights, draw = (x.numpy() for x in controls)
+        state = State(0, date, deferred=last.get("deferred"))
+        actions = spaces.action_of(Action(share, weights, draw * timeline.initial_wealth), state)
+        seen, earned, ended, _, last = other.step(actions if size > 1 else actions[0])
+        close(np.atleast_1d(earned)[living], reward[living])
+        shown = torch.column_stack([obs.wealth, obs.time, obs.signals])
+        close(np.atleast_2d(seen)[living, : shown.shape[1]], shown[living], 1e-6)
+        for key in info.keys() - {"terminated"}:
+            close(np.reshape(last[key], info[key].shape)[living], info[key][living])
+        living &= ~np.array(ended)
+        assert (living != np.asarray(info.get("terminated", date == timeline.n_periods))).all()
+        if not living.any():
+            break
+    assert not living.any()
+
+
+@pytest.mark.parametrize("problem", [0, 1], ids=["base", "everything"], indirect=True)
 def test_at_the_quantile_the_mean_return_is_the_objective(problem, parts):
-    policy = Smooth(PolicySpec.of(problem))
+    policy, objective = Smooth(PolicySpec.of(problem)), problem.objective
     env = DifferentiableEnv(200, dtype=torch.float64, **parts)
     infos = [step[-1] for step in episode(env, policy, seed=0)]
     final = np.sort(infos[-1]["final_wealth"].numpy())
-    tail = final[: round(200 * problem.objective.alpha)]
+    tail = final[: round(200 * objective.alpha)]
     env.w_star = tail[-1]
-    mean_return = sum(step[3] for step in episode(env, policy, seed=0)).mean()
-    spent = problem.scenario.withdrawal_weights @ [info["withdrawal"].mean() for info in infos]
-    close(mean_return, problem.objective.value(spent, tail.mean(), final.mean()))
+    mean_return = sum(step[2] for step in episode(env, policy, seed=0)).mean()
+    spent = problem.timeline.weights @ [info["withdrawal"].mean() for info in infos]
+    close(mean_return, spent + objective.kappa * tail.mean() + objective.epsilon * final.mean())
 
 
 def test_gradients_match_finite_differences(problem, parts):
     def mean_return(slopes, w_star):
         env = DifferentiableEnv(16, w_star=w_star, dtype=torch.float64, **parts)
         steps = episode(env, Smooth(PolicySpec.of(problem), slopes), seed=0)
-        return sum(step[3] for step in steps).mean()
+        return sum(step[2] for step in steps).mean()
 
     inputs = [torch.tensor(x, dtype=torch.float64, requires_grad=True) for x in ([0.7, -1.3], 20)]
     assert torch.autograd.gradcheck(mean_return, inputs)

@@ -15,7 +15,10 @@ ACTION = np.array([-0.6, -0.2])
 
 def play(env, **reset):
     env.reset(**reset)
-    return [env.step(env.action_space.high / 2) for _ in range(env.problem.scenario.n_periods + 1)]
+    steps = [env.step(env.action_space.high / 2)]
+    while not steps[-1][2]:
+        steps.append(env.step(env.action_space.high / 2))
+    return steps
 
 
 def rewards(env, **reset):

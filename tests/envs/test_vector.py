@@ -70,34 +70,35 @@ def test_statistics_and_normalisation_wrappers_over_several_episodes(parts):
     wrapped.reset(seed=0)
     bare.action_space.seed(0)
     dates = parts["scenario"].n_periods + 1
-    total, episodes, seen = 0, 0, []
+    total, length, episodes, seen = np.zeros(5), np.zeros(5), 0, []
     for _ in range(3 * (dates + 1)):
         actions = bare.action_space.sample()
-        total += bare.step(actions)[1]
+        total, length = total + bare.step(actions)[1], length + 1
         obs, rewards, ended, _, info = wrapped.step(actions)
         seen.append(np.c_[obs, rewards])
         if ended.any():
-            assert (info["episode"]["l"] == dates).all()
-            np.testing.assert_allclose(info["episode"]["r"], total)
-            total, episodes = 0, episodes + 1
-    assert episodes == 3
+            np.testing.assert_array_equal(info["episode"]["l"][ended], length[ended])
+            np.testing.assert_allclose(info["episode"]["r"][ended], total[ended])
+            total[ended], length[ended], episodes = 0, -1, episodes + ended
+    assert (episodes >= 3).all()
     assert np.isfinite(seen).all()
 
 
+@pytest.mark.parametrize("problem", [0, 1], ids=["base", "everything"], indirect=True)
 def test_every_path_reconciles_in_debt_too(problem, parts):
-    scenario, size = problem.scenario, 500
+    timeline, size = problem.timeline, 500
     paths = problem.sample(size, np.random.default_rng(0))
     env = DecumulationVectorEnv(size, **parts)
     env.action_space.seed(0)
     opening, debts = env.reset(options={"paths": paths})[1]["wealth"], 0
-    for step in range(scenario.n_periods + 1):
+    for step in range(timeline.n_periods + 1):
         obs, *_, info = env.step(env.action_space.sample())
         assert obs in env.observation_space
-        np.testing.assert_allclose(info["draw"] + scenario.flows[step], info["withdrawal"])
+        np.testing.assert_allclose(info["draw"] + timeline.flows[step], info["withdrawal"])
         closing = opening - info["draw"]
-        if step < scenario.n_periods:
+        if step < timeline.n_periods:
             debts += (closing < 0).sum()
-            closing *= np.where(closing > 0, scenario.growth[step], scenario.debt_growth)
+            closing *= np.where(closing > 0, timeline.growth[step], timeline.debt_growth)
             closing *= (info["weights"] * paths.returns[step]).sum(-1)
         np.testing.assert_allclose(info["wealth"], closing, atol=1e-9)
         opening = info["wealth"]

@@ -8,6 +8,7 @@ from decumulate.envs.rollout import rollout
 from decumulate.policies import PolicySpec
 from decumulate.policies.agent import as_policy
 from decumulate.policies.rules import FourPercentRule
+from decumulate.problem.dynamics import State
 
 SPEC = PolicySpec(Scenario())
 
@@ -40,14 +41,14 @@ SAME_FUNCTION = {
 @pytest.mark.parametrize("function", SAME_FUNCTION.values(), ids=SAME_FUNCTION)
 def test_every_way_of_writing_a_function_gives_the_same_policy(function, size):
     wealth = torch.linspace(300, 1900, size, dtype=torch.float64)
-    share, weights = as_policy(function, SPEC).decide(wealth, 6)
+    share, weights, _ = as_policy(function, SPEC).decide(State(wealth, 6))
     np.testing.assert_allclose(share, wealth / 2000, atol=1e-6)
     np.testing.assert_allclose(weights, [[0.6, 0.4]] * size, atol=1e-6)
 
 
 def test_a_constant_action_serves_a_batch_of_two():
     policy = as_policy(lambda obs: np.array([0.0, -0.2]), SPEC)
-    share, weights = policy.decide(torch.tensor([10.0, 2000]), 0)
+    share, weights, _ = policy.decide(State(torch.tensor([10.0, 2000]), 0))
     np.testing.assert_allclose(share, [0.5, 0.5])
     np.testing.assert_allclose(weights, [[0.4, 0.6]] * 2)
     assert not policy.has_memory
@@ -55,13 +56,13 @@ def test_a_constant_action_serves_a_batch_of_two():
 
 def test_a_function_that_mixes_rows_only_in_debt_is_not_trusted_with_a_batch():
     policy = as_policy(lambda obs: np.full_like(obs, -1 if obs.min() < 0 else 1), SPEC)
-    assert policy.decide(torch.tensor([500.0, -5, 700, 900]), 3)[0].tolist() == [1, 0, 1, 1]
+    assert policy.decide(State(torch.tensor([500.0, -5, 700, 900]), 3))[0].tolist() == [1, 0, 1, 1]
 
 
 def test_a_function_that_takes_a_batch_is_called_on_it():
     sizes = []
     policy = as_policy(lambda obs: sizes.append(obs.size) or np.tanh(obs), SPEC)
-    policy.decide(torch.rand(5000), 0)
+    policy.decide(State(torch.rand(5000), 0))
     assert 10_000 in sizes
     assert len(sizes) < 50
 
@@ -75,7 +76,7 @@ def test_it_sees_what_the_environment_shows():
 
     policy = as_policy(act, PolicySpec(Scenario(), n_assets=3, n_signals=1, bond_index=2))
     wealth = torch.tensor([-1e300, 500, 1e300], dtype=torch.float64)
-    share, weights = policy.decide(wealth, 15, torch.tensor([[1.0], [2], [3]]))
+    share, weights, _ = policy.decide(State(wealth, 15, signals=torch.tensor([[1.0], [2], [3]])))
     assert seen[-1].tolist() == [[-1e6, 0.5, 1], [0.5, 0.5, 2], [1e6, 0.5, 3]]
     assert (share.tolist(), weights[0].tolist()) == ([1, 1, 1], [0, 0.5, 0.5])
 
@@ -90,8 +91,8 @@ def test_a_stable_baselines_model_acts_as_in_the_environment():
     while "final_wealth" not in info:
         obs, *_, info = env.step(model.predict(obs, deterministic=True)[0])
     tensors = map(torch.tensor, (paths.returns, paths.signals))
-    played = rollout(as_policy(model, SPEC), problem.dynamics, *tensors)
-    assert played.final_wealth.item() == pytest.approx(info["final_wealth"])
+    *_, last = rollout(as_policy(model, SPEC), problem, *tensors)
+    assert last.done.after.wealth.item() == pytest.approx(info["final_wealth"])
     with pytest.raises(InputError, match="signals"):
         as_policy(model, PolicySpec(Scenario(), n_signals=1))
 
@@ -123,4 +124,4 @@ class Recurrent:
 )
 def test_a_bad_agent_is_refused_with_the_cause(agent, cause):
     with pytest.raises(InputError, match=cause):
-        as_policy(agent, SPEC).decide(torch.tensor([-5.0, 5]), 0)
+        as_policy(agent, SPEC).decide(State(torch.tensor([-5.0, 5]), 0))

@@ -1,5 +1,6 @@
 import inspect
 from importlib.resources import files
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +18,8 @@ from decumulate.policies.rules import (
     GuytonKlinger,
     VariablePercentage,
 )
+from decumulate.problem import Accounts, Annuity, Mortality, Partner, Phase, Tax, gompertz
+from decumulate.problem.dynamics import State
 
 RULES = {
     "four_percent": FourPercentRule,
@@ -39,16 +42,22 @@ def follow(rule, returns=1.0):
     if isinstance(returns, float):
         returns = np.full((spec.scenario.n_periods, 1, spec.n_assets), returns)
     signals = torch.empty(len(returns) + 1, returns.shape[1], 0)
-    return rollout(rule, spec.dynamics, torch.tensor(returns), signals)
+    dates = list(rollout(rule, Problem(spec.scenario), torch.tensor(returns), signals))
+    return SimpleNamespace(
+        withdrawals=torch.stack([date.done.paid.spending for date in dates]),
+        weights=torch.stack([date.done.weights for date in dates]),
+        wealth=torch.stack([date.state.wealth for date in dates]),
+        final_wealth=dates[-1].done.after.wealth,
+    )
 
 
-def withdrawals(rule, wealths):
+def withdrawals(rule, wealths, life=0):
     """What the rule takes, date by date, when shown these opening balances."""
     rule.reset()
     taken = []
     for step, wealth in enumerate(torch.tensor(wealths, dtype=torch.float64)):
-        share, _ = rule.decide(wealth, step)
-        taken.append(rule.spec.dynamics.withdraw(wealth, share, step)[0].item())
+        state = State(wealth, step, life)
+        taken.append(rule.spec.dynamics.withdraw(state, rule.decide(state).share).spending.item())
     return taken
 
 
@@ -103,6 +112,72 @@ def test_a_variable_percentage_is_level_and_leaves_nothing_at_its_own_return(rea
     assert done.final_wealth.item() == pytest.approx(0, abs=1e-8)
 
 
+def test_a_variable_percentage_does_not_spend_income_that_it_cannot_reach_yet():
+    spec = free(initial_wealth=50, years=33, max_withdrawal=99, cash_flows=(CashFlow(24, 4),))
+    spent = follow(VariablePercentage(spec, 0.0376), 1.0376).withdrawals[:, 0]
+    np.testing.assert_allclose(spent, [50 / (1.0376 ** -np.arange(4)).sum()] * 4 + [24] * 30)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_variable_percentage_is_the_highest_level_that_needs_no_debt(seed):
+    rng = np.random.default_rng(seed)
+    flows = [
+        CashFlow(rng.uniform(-3, 30), *sorted(rng.integers(13, size=2).tolist()), 0.1 * (seed % 2))
+        for _ in range(3)
+    ]
+    spec = free(initial_wealth=60, years=12, max_withdrawal=99, cash_flows=flows)
+    level = withdrawals(VariablePercentage(spec, 0.03), [60])[0]
+    left = 60 + ((spec.timeline.flows[:, 0] - level) / 1.03 ** np.arange(13)).cumsum()
+    assert left.min() == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("rule", [FourPercentRule, GlidePath, GuytonKlinger])
+def test_a_savers_rule_starts_on_the_wealth_at_retirement(rule):
+    spec = free(max_withdrawal=0, cash_flows=(CashFlow(50, 0, 2),), phases=(Phase(0, 1e4, 3),))
+    policy = rule(spec, rate=0.04)
+    done = follow(policy, np.random.default_rng(0).uniform(0.95, 1.1, (30, 5, 2)))
+    assert not done.withdrawals[:3].any()
+    np.testing.assert_allclose(done.withdrawals[3:5], 0.04 * done.wealth[[3, 3]])
+    assert policy.has_memory
+
+
+def test_a_savers_variable_percentage_is_level_over_the_years_of_spending():
+    phases = Phase(0, 1e4, 3), Phase(0, 0, 10), Phase(0, 1e4, 12)
+    spec = free(max_withdrawal=0, cash_flows=(CashFlow(50, 0, 2),), phases=phases)
+    done = follow(VariablePercentage(spec), 1.03)
+    spent = done.withdrawals[spec.timeline.most > 0]
+    np.testing.assert_allclose(spent, spent[0].item())
+    assert done.final_wealth.item() == pytest.approx(0, abs=1e-8)
+
+
+def test_a_survivor_spends_the_income_that_is_left():
+    flows = CashFlow(20, owner="self", survivor_share=0.5), CashFlow(7, owner="partner")
+    rule = FourPercentRule(free(age=65, partner=Partner(60), cash_flows=flows))
+    assert [withdrawals(rule, [1000], life)[0] for life in range(3)] == pytest.approx([67, 60, 57])
+
+
+@pytest.mark.parametrize("rule", [FourPercentRule, FixedPercentage])
+def test_an_annuitys_premium_is_no_part_of_the_portfolio(rule):
+    mortality = Mortality(65, gompertz(65), until_death=True)
+    spec = free(mortality=mortality, annuity=Annuity(200, income=13))
+    assert withdrawals(rule(spec, rate=0.04), [1000]) == pytest.approx([32 + 13])
+
+
+def test_tax_comes_out_of_the_draw():
+    spec = free(accounts=Accounts(50, 950), tax=Tax(((0, 0.25),)), cash_flows=(CashFlow(8),))
+    done = follow(FourPercentRule(spec))
+    np.testing.assert_allclose(done.wealth[:4, 0], [1000, 960, 920, 880])
+    np.testing.assert_allclose(done.withdrawals[:3, 0], [48 - 2, 48 - 2 - 7.5, 48 - 2 - 10])
+
+
+@pytest.mark.parametrize("rule", RULES.values())
+def test_without_borrowing_a_rule_spends_what_there_is_and_its_note_has_no_debt(rule):
+    policy = rule(PolicySpec(Scenario(200, borrow=False, phases=(Phase(20, 30, 3),))))
+    done = follow(policy)
+    assert done.withdrawals.sum().item() == pytest.approx(200)
+    assert not any(words in policy.limits_note() for words in ("debt", "runs out"))
+
+
 def test_a_glide_path_runs_from_the_first_period_to_the_last():
     done = follow(GlidePath(free(years=5), start_stock_fraction=0.2, end_stock_fraction=1))
     np.testing.assert_allclose(done.weights[:-1, 0, 0], [0.2, 0.4, 0.6, 0.8, 1])
@@ -128,10 +203,10 @@ def test_guardrails_do_not_wind_up_behind_a_limit():
 
 def test_guardrails_must_be_shown_one_batch_in_order():
     rule, wealth = GuytonKlinger(BASE), torch.tensor([500.0])
-    assert rule.decide(wealth, 1)[0] == rule.decide(wealth, 1)[0]
+    assert rule.decide(State(wealth, 1))[0] == rule.decide(State(wealth, 1))[0]
     for other in (wealth, 0), (wealth.repeat(2), 2):
         with pytest.raises(InputError, match="reset"):
-            rule.decide(*other)
+            rule.decide(State(*other))
 
 
 @pytest.mark.parametrize("rule", RULES.values())
@@ -150,7 +225,8 @@ def test_a_rule_is_free_of_the_money_unit(rule):
 def test_a_rule_splits_its_stock_equally_and_has_nothing_to_train(rule):
     policy = rule(PolicySpec(Scenario(), n_assets=3, bond_index=1))
     stock = policy.stock_fraction
-    np.testing.assert_allclose(follow(policy).weights[0, 0], [stock / 2, 1 - stock, stock / 2])
+    weights = policy.decide(State(torch.tensor(1000.0), 0)).weights
+    np.testing.assert_allclose(weights, [stock / 2, 1 - stock, stock / 2])
     assert not list(policy.parameters())
     assert policy.has_memory == (rule is GuytonKlinger)
 

@@ -7,6 +7,7 @@ import pytest
 from decumulate import InputError
 from decumulate.envs import CashFlow, Mortality, Objective, Problem, Scenario, gompertz
 from decumulate.errors import InputWarning
+from decumulate.problem.dynamics import State
 
 
 @pytest.mark.parametrize(
@@ -71,22 +72,23 @@ def test_dollars_and_a_large_pension_are_no_slip():
 def test_flows_include_both_end_years_and_shrink():
     flows = (CashFlow(40, 1, 2, shrink_rate=0.5), CashFlow(-8, 2, 2))
     scenario = Scenario(years=3, periods_per_year=2, cash_flows=flows)
-    np.testing.assert_allclose(scenario.flows, [0, 0, 20, 20, 6, 6, 0])
+    np.testing.assert_allclose(scenario.timeline.flows[:, 0], [0, 0, 20, 20, 6, 6, 0])
 
 
 def test_gompertz_survival_matches_its_closed_form():
     mortality = Mortality(65, gompertz(65, 88, 10), weight_withdrawals=True, tontine=True)
     scenario = Scenario(periods_per_year=4, mortality=mortality)
     survival = np.exp(math.exp((65 - 88) / 10) * (1 - np.exp(np.arange(31) / 10)))
-    np.testing.assert_allclose(scenario.withdrawal_weights[::4], survival)
+    np.testing.assert_allclose(scenario.timeline.weights[::4], survival)
     # A tontine is fair: the survivors share exactly what the others leave.
-    np.testing.assert_allclose(scenario.growth.cumprod()[3::4], 1 / survival[1:])
+    np.testing.assert_allclose(scenario.timeline.growth.cumprod()[3::4], 1 / survival[1:])
 
 
 def test_reward_weights_follow_survival_only_when_asked():
     def weights(kappa, **options):
         scenario = Scenario(years=2, mortality=Mortality(65, (0.1, 0.5), **options))
-        return Problem(scenario, Objective(kappa)).reward_weights
+        state = State(np.ones(3), np.arange(3))
+        return Problem(scenario, Objective(kappa)).worth(state, np.ones(3))
 
     np.testing.assert_allclose(weights(1, weight_withdrawals=True), [1, 0.9, 0.45])
     np.testing.assert_allclose(weights(1, tontine=True), [1, 1, 1])

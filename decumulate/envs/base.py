@@ -1,0 +1,129 @@
+"""What the three environments share: the problem, W*, the reward, the infos and the checks."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+
+from decumulate.envs.rendering import History
+from decumulate.envs.spaces import Spaces
+from decumulate.errors import InputError, check_number
+from decumulate.markets import Paths
+from decumulate.problem import Problem
+from decumulate.problem.arrays import Array
+from decumulate.problem.dynamics import Action, State
+
+Info = dict[str, Any]
+# Gymnasium takes seeds of any size.
+MAX_SEED = 2**128
+
+
+class EnvBase:
+    render_mode: str | None
+
+    def _set_up(
+        self, problem: Problem | None, w_star: Any, render_mode: str | None, size: int, **parts: Any
+    ) -> None:
+        parts = {name: part for name, part in parts.items() if part is not None}
+        if not isinstance(problem, Problem | None):
+            raise InputError(f"problem is {problem!r:.80}; give a Problem object.")
+        if problem and parts:
+            name = next(iter(parts))
+            raise InputError(
+                f"problem= already holds a {name}, so {name}= cannot go beside it (and a task is a "
+                f"fixed problem). Give problem=dataclasses.replace(problem, {name}=...)."
+            )
+        if render_mode not in (None, "rgb_array"):
+            raise InputError(f"render_mode is {render_mode!r}; give 'rgb_array' or None.")
+        self.problem = problem = problem or Problem(**parts)
+        self._timeline, self._dynamics = problem.timeline, problem.dynamics
+        sizes = len(problem.market.asset_names), len(problem.market.signal_names)
+        self._spaces = Spaces(self._timeline, *sizes, problem.market.bond_index)
+        if w_star is None:
+            target = problem.objective.target
+            w_star = 0.05 * self._timeline.initial_wealth if target is None else target
+        self.w_star = w_star
+        self.render_mode = render_mode
+        self._history = History(self._dynamics, size) if render_mode else None
+
+    @property
+    def w_star(self) -> Any:
+        """The final wealth, in money, below which the last reward counts a shortfall."""
+        return self._w_star
+
+    @w_star.setter
+    def w_star(self, value: Any) -> None:
+        self._w_star = self._checked_w_star(value)
+
+    def _checked_w_star(self, value: Any) -> Any:
+        check_w_star(self.problem, value)
+        return float(value)
+
+    def _new_luck(
+        self, given: Paths | None, count: int, rng: np.random.Generator
+    ) -> tuple[Paths, np.ndarray | None]:
+        """Paths, the user's or else the market's, and the numbers that settle any deaths."""
+        # Sampling is most of a batched step's time, and SFC64 is NumPy's fastest generator.
+        fast = np.random.Generator(np.random.SFC64(rng.integers(2**63, size=2)))
+        paths = self.problem.sample(count, fast) if given is None else self._checked(given, count)
+        mortal, periods = self._timeline.mortal, self._timeline.n_periods
+        return paths, fast.random((periods, count)) if mortal else None
+
+    def _checked(self, given: Paths, count: int) -> Paths:
+        if not isinstance(given, Paths):
+            raise InputError(
+                f"paths is a {type(given).__name__}; give a decumulate.markets.Paths, such as "
+                "Paths.without_signals(returns)."
+            )
+        paths = Paths(np.array(given.returns, np.float64), np.array(given.signals, np.float64))
+        sizes = self._spaces.n_assets, self._spaces.n_signals
+        paths.check("paths", self._timeline.n_periods, count, *sizes)
+        return paths
+
+    def _play(
+        self, state: State, action: Action, returns: Array, fate: Array
+    ) -> tuple[State, Array, Info]:
+        """One date: the next state, the reward for the date's spending, and the info."""
+        done = self._dynamics.step(state, action, returns, fate)
+        if self._history:
+            self._history.record(state.step, done)
+        paid, timeline = done.paid, self._timeline
+        info = {"withdrawal": paid.spending, "draw": state.wealth - paid.left.wealth}
+        info |= self._balances(done.after) | {"weights": done.weights}
+        if not timeline.borrow:
+            info["shortage"] = paid.shortage
+        if timeline.taxes:
+            info |= {"deferred_draw": paid.draw, "tax": paid.tax, "conversion": paid.conversion}
+        return done.after, self.problem.reward(state, paid), info
+
+    def _balances(self, state: State) -> Info:
+        names = ("wealth", "deferred", "exempt") if self._timeline.taxes else ("wealth",)
+        return {name: getattr(state, name) + 0 for name in names}  # + 0 makes a copy
+
+    def _ending(self, state: State) -> tuple[Array, Array]:
+        """The final wealth of states that have ended, and its reward."""
+        final = self._dynamics.estate(state) + 0
+        return final, self.problem.objective.terminal_reward(final, self._w_star)
+
+    def _frames(self, steps: Array) -> tuple[np.ndarray, ...]:
+        if self._history is None:
+            raise InputError(
+                "This environment cannot render; make it with render_mode='rgb_array'."
+            )
+        return self._history.draw(steps, float(self._w_star))
+
+    @staticmethod
+    def _checked_options(options: Mapping[str, Any] | None, known: Collection[str]) -> Any:
+        for name in options or ():
+            if name not in known:
+                raise InputError(f"reset has no option {name!r}; it takes: {', '.join(known)}.")
+        return options or {}
+
+
+def check_w_star(problem: Problem, w_star: Any) -> None:
+    check_number("w_star", w_star)
+    if (target := problem.objective.target) not in (None, w_star):
+        raise InputError(
+            f"w_star is {w_star:g}, but objective.target fixes W* at {target:g}. Leave w_star out, "
+            "or change the target."
+        )
