@@ -103,10 +103,13 @@ class Dynamics:
         spending = _between(least, ceiling, share.clip(0.0, 1.0))
         shortage = (least - available).clip(min=0)
         unpaid = 0.0 if self.timeline.borrow else shortage
+        spare = available - spending + unpaid
         if self.timeline.taxes:
-            paid = self._through_accounts(self.timeline.taxes, state, spending - unpaid, draw)
+            paid = self._through_accounts(
+                self.timeline.taxes, state, spending - unpaid, spare, draw
+            )
         else:
-            paid = Payment(spending, 0.0, state._replace(wealth=available - spending + unpaid))
+            paid = Payment(spending, 0.0, state._replace(wealth=spare))
         return paid._replace(spending=(spending - unpaid).clip(min=0), shortage=shortage)
 
     def spending_range(self, state: State) -> tuple[Array, Array, Array]:
@@ -167,7 +170,7 @@ class Dynamics:
         return pick(table, state.step, state.life, like=state.wealth)
 
     def _through_accounts(
-        self, taxes: TaxRules, state: State, spending: Array, wanted: Array
+        self, taxes: TaxRules, state: State, spending: Array, spare: Array, wanted: Array
     ) -> Payment:
         deferred = state.deferred + self.at(taxes.into_deferred, state)
         exempt = state.exempt + self.at(taxes.into_exempt, state)
@@ -178,11 +181,11 @@ class Dynamics:
         tax = taxes.tax.on(draw, state.step, state.life)
         cash = taxable + draw - tax - spending
         moved = cash.clip(-exempt, draw - required)
-        wealth = cash + exempt + deferred - draw
+        # Where nothing is spare, rounding in the tax would leave a speck of wealth or of debt.
         left = state._replace(
-            wealth=wealth if self.timeline.borrow else wealth.clip(min=0),
-            deferred=deferred - draw,
-            exempt=exempt + moved,
+            wealth=where(spare > 0, (cash + exempt + deferred - draw).clip(min=0), spare),
+            deferred=(deferred - draw) * (spare > 0),
+            exempt=(exempt + moved) * (spare > 0),
         )
         return Payment(spending, 0.0, left, draw, tax, moved.clip(min=0))
 
