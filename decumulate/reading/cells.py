@@ -1,20 +1,18 @@
-"""From a file's bytes to rows of text, whatever its format, encoding and separator."""
+"""Rows of cells, from text in any encoding and with any separator."""
 
 import codecs
 import csv
 import io
 import re
 import unicodedata
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from itertools import zip_longest
 
 from decumulate.errors import InputError
 from decumulate.reading.numerals import is_number
 
 Row = tuple[int, list[str]]
-MAX_BYTES = 50 * 10**6
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -26,53 +24,19 @@ _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a\x00"))
 
 @dataclass(frozen=True)
 class Sheet:
-    """The rows that are not empty, trimmed, each with its number in the file.
-
-    Attributes:
-        name: Empty for a text file.
-        separator: Empty for a workbook.
-    """
+    """The rows that are not empty, each with its number. Only a text file has a separator."""
 
     name: str
-    rows: list[tuple[int, list[str]]]
+    rows: list[Row]
     separator: str = ""
-
-
-def read_sheets(path: Path, key: str) -> list[Sheet]:
-    """Read a text file, a workbook, or a zip of one text file. Messages name the setting `key`."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not a file; give {key} a CSV, TSV, xls or xlsx file.")
-        _check_size(path, path.stat().st_size, MAX_BYTES)
-        content = path.read_bytes()
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
-        reason = getattr(error, "strerror", error)
-        raise InputError(f"Cannot read {path}: {reason}. Check {key}.") from error
-    try:
-        if content.startswith(b"PK\x03\x04"):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                members = archive.infolist()
-                size = sum(member.file_size for member in members)
-                _check_size(path, size, MAX_BYTES * (1 if len(members) == 1 else 5))
-                if len(members) > 1:
-                    return _workbook(content)
-                content = archive.read(members[0])
-        elif content.startswith(b"\xd0\xcf\x11\xe0"):
-            return _workbook(content)
-    except (InputError, KeyboardInterrupt, SystemExit):
-        raise
-    except BaseException as error:  # calamine's panics are not Exceptions
-        raise InputError(
-            f"{path} cannot be opened as a workbook ({error}). It may be damaged or have a "
-            f"password; save it again as xlsx or CSV, and give that to {key}."
-        ) from error
-    return [_text_sheet(_decode(content, path, key), path)]
 
 
 def cell_at(cells: list[str], column: int) -> str:
     return cells[column] if column < len(cells) else ""
+
+
+def columns_of(rows: list[Row]) -> list[list[str]]:
+    return [*map(list, zip_longest(*(cells for _, cells in rows), fillvalue=""))]
 
 
 def plain(name: object) -> str:
@@ -91,33 +55,7 @@ def check_widths(rows: list[Row], width: int, separator: str, origin: str) -> No
             )
 
 
-def _check_size(path: Path, size: int, limit: int) -> None:
-    if size > limit:
-        raise InputError(
-            f"{path} holds {size / 1e6:.0f} MB, over the limit of {limit / 1e6:.0f} MB. "
-            "Save only the columns that you need."
-        )
-
-
-def _workbook(content: bytes) -> list[Sheet]:
-    from python_calamine import CalamineWorkbook, SheetTypeEnum
-
-    book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = []
-    for about in book.sheets_metadata:
-        rows = []
-        if about.typ == SheetTypeEnum.WorkSheet:
-            rows = book.get_sheet_by_name(about.name).to_python(skip_empty_area=False)
-        texts = ([_as_text(cell) for cell in row] for row in rows)
-        sheets.append(Sheet(about.name, [row for row in enumerate(texts, 1) if any(row[1])]))
-    return sheets
-
-
-def _as_text(cell: object) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else _trim(str(cell))
-
-
-def _trim(cell: str) -> str:
+def trim(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell)
     if cell.startswith('="') and cell.endswith('"'):  # how exports keep Excel from converting
@@ -125,7 +63,8 @@ def _trim(cell: str) -> str:
     return " ".join(cell.strip("'").split())
 
 
-def _decode(content: bytes, path: Path, key: str) -> str:
+def decode(content: bytes) -> str | None:
+    """The text, or None for what is not text."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) / 3:
@@ -134,9 +73,8 @@ def _decode(content: bytes, path: Path, key: str) -> str:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
         text = content.decode(encoding or _code_page(content), errors="replace")
-    if len(re.findall("[\x00-\x08\x0e-\x19]", text.rstrip("\x00")[:2000])) > 5:
-        raise InputError(f"{path} is not text; give {key} a CSV, TSV, xls or xlsx file.")
-    return text.translate(_INVISIBLE)
+    controls = re.findall("[\x00-\x08\x0e-\x19]", text.rstrip("\x00")[:2000])
+    return None if len(controls) > 5 else text.translate(_INVISIBLE)
 
 
 def _code_page(content: bytes) -> str:
@@ -151,11 +89,11 @@ def _code_page(content: bytes) -> str:
     return best.encoding if best else "cp1252"
 
 
-def _text_sheet(text: str, path: Path) -> Sheet:
+def text_sheet(text: str, origin: str) -> Sheet:
     separator = _separator(text)
     if separator == " ":
         text = re.sub(r"(?m)^[ \t]+", "", text)
-    rows = [row for row in _split(text, separator, path) if any(row[1])]
+    rows = [row for row in _split(text, separator, origin) if any(row[1])]
     return Sheet("", rows, separator)
 
 
@@ -170,7 +108,7 @@ def _separator(text: str) -> str:
     return " " if 2 * sum(" " in line for line in lines) > len(lines) else ","
 
 
-def _split(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[str]]]:
+def _split(text: str, separator: str, origin: str) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     start = 1
     try:
@@ -178,10 +116,10 @@ def _split(text: str, separator: str, path: Path) -> Iterator[tuple[int, list[st
             if reader.line_num > start and any(re.search(r"\n\d.*[,;\t|]", c) for c in cells):
                 raise csv.Error("it swallows the rows below")
             if not (cells and cells[0].startswith("#") and len(cells) == 1):
-                yield start, [_trim(cell) for cell in cells]
+                yield start, [trim(cell) for cell in cells]
             start = reader.line_num + 1
     except csv.Error as error:
         raise InputError(
-            f"{path.name}, row {start}: a quote is not closed, or a cell is too long ({error}). "
+            f"{origin}, row {start}: a quote is not closed, or a cell is too long ({error}). "
             "Correct that row."
         ) from error

@@ -8,68 +8,44 @@ import numpy as np
 
 from decumulate.errors import InputError
 from decumulate.reading.cells import plain
+from decumulate.reading.months import is_month, month_numbers
 
-# English, German, French, Spanish, Italian, Portuguese and Dutch, without accents.
-_MONTH_NAMES = (
-    "january januar janner janvier enero gennaio janeiro januari",
-    "february februar fevrier febrero febbraio fevereiro februari",
-    "march marz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre dezembro",
-)
-MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, None)
-    if name[:length] != "jui"
-}
 _YEAR = r"(?:1[5-9]|2\d)\d\d"
 _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
+_SHAPES = {
+    "full": _ISO,
+    "month": re.compile(r"\d\d?/\d\d"),
+    "year": re.compile(rf"{_YEAR}(?:\.0)?"),
+    "decimal": re.compile(rf"{_YEAR}[.,]\d+"),
+    "serial": re.compile(r"(?:\d{5}|\d{9,10}|\d{12,13})(?:\.\d+)?"),
+}
 _TIME = re.compile(r"(?:T|,? )\d{1,2}:\d\d.*|(?<=\d{8})T\d{4,}.*", re.I)
 _FILLER = re.compile(
-    r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(?:de|of)\b"
-    r"|(?<=\d{4})[ -]?m(?=\d)|[年月日년월일]",
+    r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|\b(?:de|of|thg|tháng)\b"
+    r"|(?<=\d{4})[ -]?m(?=\d)|[年月日년월일]|(?<=\d{4}) ?[r\u0433]\.?$",
     re.I,
 )
+_DOTTED = re.compile(r"\d{8}|\d{1,4}\. ?\d\d?\. ?\d{2,4}\.?|\d{4}\.\d\d?\.\d|\d\d? \d\d? \d{4}")
+_QUARTER = re.compile(r"(?<![a-z])[qt]([1-4])(?!\d)|(?<!\d)([1-4])[qt](?![a-z])", re.I)
 _Day = tuple[int, int, int]
 
 
 def date_shape(cell: str) -> str | None:
-    """How a cell spells a date, if it does: `full`, `month`, `decimal`, `year` or `serial`."""
-    if not 4 <= len(cell) <= 50:
+    """How a cell spells a date, if it does: full, month, quarter, decimal, year or serial."""
+    if not 4 <= len(cell) <= 50 or not re.search(r"\d\d", cell):
         return None
-    if _ISO.fullmatch(cell):
-        return "full"
-    if re.fullmatch(r"\d\d?/\d\d", cell):
-        return "month"
-    if re.fullmatch(rf"{_YEAR}(?:\.0)?", cell):
-        return "year"
-    if re.fullmatch(rf"{_YEAR}[.,]\d+", cell):
-        return "decimal"
-    if re.fullmatch(r"(?:\d{5}|\d{9,10}|\d{12,13})(?:\.\d+)?", cell):
-        return "serial"
+    for shape, form in _SHAPES.items():
+        if form.fullmatch(cell):
+            return shape
     parts = _parts(cell)
-    if (
-        len(parts) == 3
-        and re.fullmatch(r"[\d.,' ]+", cell)
-        and not re.fullmatch(
-            r"\d{8}|\d{1,4}\. ?\d\d?\. ?\d{2,4}\.?|\d{4}\.\d\d?\.\d|\d\d? \d\d? \d{4}", cell
-        )
-    ):
+    if len(parts) == 3 and re.fullmatch(r"[\d.,' ]+", cell) and not _DOTTED.fullmatch(cell):
         return None  # a number with thousands marks
     if len(parts) == 2:
         years = sum(bool(re.fullmatch(_YEAR, part)) for part in parts)
-        named = any(part.startswith("m") for part in parts)
+        named = not all(map(str.isdigit, parts))
         fraction = re.fullmatch(r"\d[.,]\d+", cell)
-        return "month" if (years == 1 or named) and not fraction else None
+        shape = "quarter" if _QUARTER.search(cell) else "month"
+        return shape if (years == 1 or named) and not fraction else None
     return "full" if len(parts) == 3 else None
 
 
@@ -84,18 +60,18 @@ def parse_dates(
         counts = np.array([int(float(cell)) for cell in cells])
         if counts.max() < 10**5:  # a spreadsheet's count of days, and not Unix time
             return np.datetime64("1899-12-30") + counts
-        return counts.astype(f"datetime64[{'s' if counts.max() < 10**10 else 'ms'}]").astype(
-            "M8[D]"
-        )
+        unit = "s" if counts.max() < 10**10 else "ms"
+        return counts.astype(f"datetime64[{unit}]").astype("datetime64[D]")
     parts = [cell.split("-") if _ISO.fullmatch(cell) else _parts(cell) for cell in cells]
+    months = month_numbers({part for one in parts for part in one if not part.isdigit()})
     orders = {None: ["mdy", "dmy"], True: ["dmy"], False: ["mdy"]}[day_first]
-    if all(len(one) != 3 or len(one[0]) == 4 for one in parts):
+    if all(len(one) != 3 or _is_year(one[0]) for one in parts):
         orders = ["ymd"]
     elif day_first is None and re.fullmatch(r"\d\d-\d\d-\d\d", cells[0]):
         orders.append("ymd")
     readings, errors = [], []
     for order in orders:
-        days = [_arrange(one, order) for one in parts]
+        days = [_arrange(one, order, months) for one in parts]
         try:
             readings.append(_as_days(days, cells, place))
         except InputError as error:
@@ -116,39 +92,34 @@ def parse_dates(
 
 
 def _parts(cell: str) -> list[str]:
-    """A date's numbers, without the time of day; a named month is 'm' and its number."""
-    cell = _FILLER.sub(" ", _TIME.sub("", cell)).strip()
+    """A date's numbers and its month's name, without the time of day; nothing for other text."""
+    cell = _FILLER.sub(" ", _TIME.sub("", cell)).strip(", ")
     if compact := re.fullmatch(rf"({_YEAR})([01]\d)([0-3]\d)?(?:\.0)?", cell):
         return [part for part in compact.groups() if part]
-    if quarter := re.search(r"q([1-4])(?!\d)|(?<!\d)([1-4])q", cell, re.I):
-        cell = cell.replace(
-            quarter[0], f" {('jan', 'apr', 'jul', 'oct')[int(quarter[1] or quarter[2]) - 1]} "
-        )
-    if not re.fullmatch(r"\w[\w\s/.,:'–-]*", cell.lstrip(", ")):
+    cell = _QUARTER.sub(lambda q: f" {('jan', 'apr', 'jul', 'oct')[int(q[1] or q[2]) - 1]} ", cell)
+    tokens = re.findall(r"[0-9]+|[^\s0-9/.,:'–-]+", cell)
+    numbers = [token for token in tokens if re.fullmatch(r"[0-9]{4}|[0-9][0-9]?", token)]
+    words = [plain(token) for token in tokens if token not in numbers]
+    if cell.startswith(("-", "–", ".")) or sum(map(_is_year, numbers)) > 1 or len(words) > 1:
         return []
-    parts = []
-    for token in re.findall(r"[0-9]+|[^\W0-9_]+", cell):
-        if token.isascii() and token.isdigit() and len(token) in (1, 2, 4):
-            parts.append(token)
-        elif month := MONTHS.get(plain(token)):
-            parts.append(f"m{month}")
-        else:
-            return []
-    return parts if sum(len(part) == 4 for part in parts) < 2 else []
+    return [*map(plain, tokens)] if len(tokens) < 4 and all(map(is_month, words)) else []
 
 
-def _arrange(parts: list[str], order: str) -> _Day:
+def _is_year(part: str) -> bool:
+    return len(part) == 4 and part.isdigit()
+
+
+def _arrange(parts: list[str], order: str, months: dict[str, int]) -> _Day:
     """Year, month and day; `order` counts only where the cell itself does not tell."""
     if len(parts) not in (2, 3):
         return 0, 0, 0
-    named = [part.startswith("m") for part in parts]
     if len(parts) == 2:
-        order = "ym" if len(parts[0]) == 4 or named[1] else "my"
-    elif len(parts[0]) == 4:
+        order = "ym" if _is_year(parts[0]) or parts[1] in months else "my"
+    elif _is_year(parts[0]):
         order = "ymd"
-    elif any(named):
-        order = "mdy" if named[0] else "dmy"
-    fields = {key: int(part.lstrip("m")) for key, part in zip(order, parts, strict=True)}
+    elif months.keys() & parts:
+        order = "mdy" if parts[0] in months else "dmy"
+    fields = {key: months.get(part) or int(part) for key, part in zip(order, parts, strict=True)}
     return fields["y"], fields["m"], fields.get("d", 1)
 
 

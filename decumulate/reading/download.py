@@ -1,6 +1,6 @@
-"""Fetching a publisher's file once, into the user's cache."""
+"""Fetching a publisher's file into the user's cache."""
 
-import logging
+import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -21,22 +21,16 @@ def download(url: str, target: Path, check: Callable[[Path], object]) -> None:
     Publishers revise their files, so no hash is known; `check` raises a ValueError for what is
     not the file, such as a network's log-in page. The last try's OSError or ValueError is raised.
     """
-
-    def fetch(url: str, scratch: str, owner: object) -> None:
-        pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(url, scratch, owner)
-        check(Path(scratch))
-
-    logger = pooch.get_logger()
-    level = logger.level
-    logger.setLevel(logging.WARNING)  # it would advise pinning the file's hash
-    try:
-        for pause in (*PAUSES_SECONDS, None):
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for pause in (*PAUSES_SECONDS, None):
+        with tempfile.TemporaryDirectory(dir=target.parent) as folder:
+            scratch = Path(folder, target.name)
             try:
-                pooch.retrieve(url, None, target.name, target.parent, downloader=fetch)
+                pooch.HTTPDownloader(timeout=TIMEOUT_SECONDS)(url, str(scratch), None)
+                check(scratch)
+                scratch.replace(target)
                 return
             except (OSError, ValueError):
                 if pause is None:
                     raise
                 time.sleep(pause)
-    finally:
-        logger.setLevel(level)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from decumulate.errors import InputError, check_integer
-from decumulate.reading.cells import Sheet, cell_at, check_widths, plain, read_sheets
+from decumulate.reading.cells import Sheet, cell_at, check_widths, plain
+from decumulate.reading.files import read_sheets
 from decumulate.reading.numerals import is_number, parse_numbers
 
 _AGE = re.compile(r"(?:exact|attained)?age(?:x|inyears|years)?|x|alter|edad|eta")

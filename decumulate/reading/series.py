@@ -1,10 +1,10 @@
-"""One dated column of numbers, and its growth over regular periods.
+"""One dated column of numbers, and its values over regular periods.
 
 Months are counted from January of the year 0, and a period goes by the month in which it ends.
 """
 
-import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -18,17 +18,59 @@ _LONGEST_CLOSURE = 14
 
 @dataclass(frozen=True)
 class Column:
-    """Numbers as written, NaN where missing, with their days (oldest first) and row numbers."""
+    """Numbers as written, NaN where missing, with their days (oldest first) and row numbers.
+
+    `heading` is all the labels above it, and `notes` say what was assumed in reading it.
+    """
 
     name: str
     origin: str
     days: np.ndarray
     values: np.ndarray
     rows: np.ndarray
+    heading: str = ""
+    percent_signs: bool = False
     kind: str = "auto"
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if np.isnan(self.values).all():
+            raise InputError(f"Column {self.name!r} of {self.origin} has no numbers.")
+        # Two dates in one month are the same date, unless the rows are days or weeks.
+        keys = self.days.astype("datetime64[D]" if self.per_year > 12 else "datetime64[M]")
+        for at in np.flatnonzero(keys[1:] == keys[:-1])[:1]:
+            first, second = sorted(self.rows[at : at + 2])
+            raise InputError(
+                f"{self.origin}, row {first} and row {second}: duplicate date {keys[at]}. Keep "
+                "one row for each date, or add a column that names each row's series."
+            )
 
     def place(self, index: int) -> str:
         return f"{self.origin}, row {self.rows[index]}, column {self.name!r}"
+
+    @property
+    def fractions(self) -> np.ndarray:
+        return self.values / 100 if self.kind.startswith("percent") else self.values
+
+    @property
+    def frequency(self) -> str:
+        return {252: "daily", 52: "weekly", **FREQUENCIES}[self.per_year]
+
+    @cached_property
+    def per_year(self) -> int:
+        gaps = np.diff(np.unique(self.days)).astype(int)
+        if not len(gaps):
+            raise InputError(f"{self.origin} has only one date; give a file with more.")
+        gap = np.quantile(gaps, 0.5, method="lower")
+        if gap <= 8:
+            return 252 if gap <= 4 else 52
+        for per_year in FREQUENCIES:
+            if abs(gap * per_year / 365 - 1) < 0.15:
+                return per_year
+        raise InputError(
+            f"The dates in {self.origin} are about {gap} days apart; give daily, weekly, monthly, "
+            "quarterly or annual rows, or set data.day_first if day and month were mixed up."
+        )
 
 
 @dataclass(frozen=True)
@@ -37,7 +79,7 @@ class Periods:
 
     values: pd.Series
     step: int
-    faults: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, str]
 
 
 def months_of(days: np.ndarray) -> np.ndarray:
@@ -48,68 +90,49 @@ def month_name(month: int) -> str:
     return f"{month // 12:04d}-{month % 12 + 1:02d}"
 
 
-def spacing(column: Column) -> tuple[str, float]:
-    """The name of a column's frequency, and its rows a year."""
-    gaps = np.diff(np.unique(column.days)).astype(int)
-    if not len(gaps):
-        raise InputError(f"{column.origin} has only one date; give a file with more.")
-    gap = np.quantile(gaps, 0.5, method="lower")
-    if gap <= 8:
-        return ("daily", 252) if gap <= 4 else ("weekly", 52)
-    for per_year, name in FREQUENCIES.items():
-        if abs(gap * per_year / 365 - 1) < 0.15:
-            return name, per_year
-    raise InputError(
-        f"The dates in {column.origin} are about {gap} days apart; give daily, weekly, monthly, "
-        "quarterly or annual rows, or set data.day_first if day and month were mixed up."
+def check_aligned(terms: list[Column]) -> None:
+    if not all(np.array_equal(term.days, terms[0].days) for term in terms):
+        names = " + ".join(term.name for term in terms)
+        raise InputError(f"To add up {names!r}, give its columns the same dates, in one table.")
+
+
+def total(terms: list[Column]) -> Column:
+    check_aligned(terms)
+    name, heading = " + ".join(x.name for x in terms), " + ".join(x.heading for x in terms)
+    if len({term.percent_signs for term in terms}) > 1:
+        raise InputError(f"To add up {name!r}, write its columns in the same unit.")
+    return replace(
+        terms[0], name=name, heading=heading, values=np.sum([x.values for x in terms], 0)
     )
+
+
+def without_padding(column: Column) -> Column:
+    """Some publishers write a missing level or yield as zero, before and after the true ones."""
+    # A yield may truly fall to zero, but not from far above it.
+    floor = {"level": 0, "yield": 0.005, "percent_yield": 0.5}.get(column.kind, np.inf)
+    real = np.flatnonzero(np.abs(column.values) > 0)
+    values, notes = column.values.copy(), list(column.notes)
+    zeros = np.flatnonzero(values == 0)
+    for edge, outside in ((real[0], np.less), (real[-1], np.greater)) if real.size else ():
+        run = zeros[outside(zeros, edge)]
+        if len(run) > 1 and abs(values[edge]) > floor:
+            values[run] = np.nan
+            first, last = column.days[run[[0, -1]]]
+            notes.append(f"{column.name!r} is 0 from {first} to {last}, taken to mean missing.")
+    return replace(column, values=values, notes=tuple(notes))
 
 
 def closing_values(column: Column) -> Periods:
     """The last value of each month, or of each row where rows are further apart."""
-    return _regular(column, column.values, compound=False)
+    return by_period(replace(column, kind="signal"), column.values, compound=False)
 
 
-def maturity(name: str, given: float | None) -> float:
-    """A bond's years to run: as given, or as its column's name says, or else ten."""
-    name = name.replace("_", " ").casefold()
-    if given is not None:
-        return given
-    if years := re.search(r"gs([1-9]\d?)\b|(?<![\d.])([1-9]\d?)[- ]?(?:y|yrs?|years?)\b", name):
-        return float(years[1] or years[2])
-    if months := re.search(r"(?<![\d.])([1-9]\d?)[- ]?(?:m|mo|ms|months?)\b", name):
-        return int(months[1]) / 12
-    return 0.25 if re.search(r"bill|\btbl\b|cash", name) else 10.0
-
-
-def growth(column: Column, bond_years: float | None) -> Periods:
-    """The gross return of each month, or of each row where rows are further apart."""
-    values = column.values / 100 if column.kind.startswith("percent") else column.values
-    if column.kind in ("return", "percent", "gross"):
-        return _regular(column, values + (column.kind != "gross"), compound=True)
-    closing = _regular(column, values, compound=False)
-    now, before = closing.values, closing.values.shift()
-    if column.kind == "level":
-        return Periods(now / before, closing.step, closing.faults)
-    gross = _par_bond(before, now, closing.step / 12, maturity(column.name, bond_years))
-    return Periods(gross, closing.step, closing.faults)
-
-
-def _par_bond(before: pd.Series, now: pd.Series, dt: float, years: float) -> pd.Series:
-    """The gross return of a bond with half-yearly coupons, bought at par and sold `dt` later."""
-    left = max(years - dt, 0)
-    log_discount = -2 * left * np.log1p(now / 2)
-    annuity = (-np.expm1(log_discount) / now).where(now != 0, left)
-    return before * dt + before * annuity + np.exp(log_discount)
-
-
-def _regular(column: Column, values: np.ndarray, compound: bool) -> Periods:
-    per_year = spacing(column)[1]
-    step = max(1, int(12 // per_year))
-    months = months_of(column.days)
+def by_period(column: Column, values: np.ndarray, compound: bool) -> Periods:
+    """The product or the last of `values` in each month, or each row if they are further apart."""
+    per_year, months = column.per_year, months_of(column.days)
+    step = max(1, 12 // per_year)
     if step > 1 and not (months % step).any():
         months = months + step - 1  # a year or a quarter that goes by its first month
-    _refuse_repeats(column, column.days if per_year > 12 else months)
     if (off := np.flatnonzero((months - months[0]) % step)).size:
         raise InputError(
             f"{column.place(off[0])}: {column.days[off[0]]} does not fit rows that are {step} "
@@ -117,8 +140,6 @@ def _regular(column: Column, values: np.ndarray, compound: bool) -> Periods:
         )
     faults = _impossible(column, values, months)
     known = np.flatnonzero(~np.isnan(values))
-    if not known.size:
-        raise InputError(f"Column {column.name!r} of {column.origin} has no numbers.")
     grouped = pd.Series(values[known]).groupby(months[known])
     series = grouped.prod() if compound else grouped.last()
     if per_year > 12:
@@ -132,17 +153,6 @@ def _regular(column: Column, values: np.ndarray, compound: bool) -> Periods:
         lack = "there is no value" if months[index] == month else "the dates skip the row"
         faults.setdefault(month, f"{column.place(index)}: {lack} for {month_name(month)} (a gap)")
     return Periods(series.mask(series.index.isin(list(faults))), step, faults)
-
-
-def _refuse_repeats(column: Column, keys: np.ndarray) -> None:
-    if (repeats := np.flatnonzero(keys[1:] == keys[:-1])).size:
-        index = repeats[0]
-        first, second = sorted(column.rows[index : index + 2])
-        date = keys[index] if keys.dtype.kind == "M" else month_name(keys[index])
-        raise InputError(
-            f"{column.origin}, row {first} and row {second}: duplicate date {date}. "
-            "Keep one row for each date."
-        )
 
 
 def _impossible(column: Column, values: np.ndarray, months: np.ndarray) -> dict[int, str]:

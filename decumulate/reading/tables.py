@@ -7,14 +7,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from decumulate.errors import InputError
-from decumulate.reading.cells import Sheet, cell_at, plain
-from decumulate.reading.dates import MONTHS, date_shape
+from decumulate.reading.cells import Row, Sheet, cell_at, check_widths, columns_of, plain
+from decumulate.reading.dates import date_shape
+from decumulate.reading.months import is_month, month_numbers
 from decumulate.reading.numerals import is_number, is_text
 
-_Row = tuple[int, list[str]]
 _SAMPLE = 300
 _HEADER_ROWS = 8
+_SUMMARY = re.compile(r"total|\bsum|mean|average|avg|ytd", re.I)
 _FOOTNOTE = re.compile(r" ?(?:[*†‡]+|[(\[][A-Za-z][)\]])$")
 
 
@@ -25,18 +28,15 @@ class Table:
     Attributes:
         date_columns: One, or those of the year, the month and perhaps the day.
         header: The rows of names above it, from the top.
-        skipped: Rows in or beside it that have numbers but no date.
+        skipped: Rows in or beside it that have numbers but no date, with what stands in its place.
     """
 
     origin: str
     separator: str
     date_columns: list[int]
     header: list[list[str]]
-    rows: list[_Row] = field(default_factory=list)
-    skipped: list[int] = field(default_factory=list)
-
-    def cells(self, column: int) -> list[str]:
-        return [cell_at(cells, column) for _, cells in self.rows]
+    rows: list[Row] = field(default_factory=list)
+    skipped: dict[int, str] = field(default_factory=dict)
 
     @cached_property
     def dates(self) -> list[str]:
@@ -44,29 +44,15 @@ class Table:
 
     def labels(self, column: int) -> list[str]:
         """The header's cells above a column, from the top."""
-        return [cell for cells in self.header if (cell := cell_at(cells, column))]
-
-    @cached_property
-    def names(self) -> dict[int, str]:
-        """The columns of numbers, each with its lowest label, or all of them if that is shared."""
-        columns = [
-            column
-            for column in range(max(len(cells) for _, cells in self.rows))
-            if column not in self.date_columns and any(map(is_number, self.cells(column)))
-        ]
-        lowest = Counter(label for column in columns for label in self.labels(column)[-1:])
-        names = {}
-        for column in columns:
-            labels = self.labels(column) or [f"column {column + 1}"]
-            names[column] = " ".join(labels) if lowest[labels[-1]] > 1 else labels[-1]
-        return names
+        cells = [cell_at(cells, column) for cells in self.header]
+        return [cell for cell in cells if cell and date_shape(cell) != "full"]
 
     def check_rows(self) -> None:
         """Refuse rows that lack their dates, or whose numbers may be in the wrong columns."""
         if len(self.skipped) > max(len(self.rows), _HEADER_ROWS):
             raise InputError(
-                f"{self.origin}, row {min(self.skipped)} has numbers but no date, like most of "
-                "the table. Give every row its date."
+                f"{self.origin}, row {min(self.skipped)} has numbers but no date that can be read, "
+                "like most of the table. Give every row a date such as 2024-01-31."
             )
         if self.separator == " ":
             width = len([*filter(None, self.header[-1] if self.header else self.rows[0][1])])
@@ -77,16 +63,21 @@ class Table:
                         "expected, and spaces do not show which is missing. Write NA for a "
                         "missing value and quote names with spaces, or save the file as CSV."
                     )
-        if not self.separator:
-            return
-        widths = Counter(len(cells) for _, cells in self.rows)
-        width = max(map(len, self.header)) if self.header else widths.most_common(1)[0][0]
-        for number, cells in self.rows:
-            if any(map(is_number, cells[width:])):
+        usual = Counter(len(cells) for _, cells in self.rows).most_common(1)[0][0]
+        width = max(map(len, self.header), default=usual)
+        check_widths(self.rows, width, self.separator, self.origin)
+
+    def check_skipped(self, days: np.ndarray) -> None:
+        """Refuse a row without a date that stands just where a date is missing."""
+        steps = np.abs(np.busday_count(days[:-1], days[1:]))
+        numbers = np.array([number for number, _ in self.rows])
+        for row, text in self.skipped.items():
+            at = int(np.searchsorted(numbers, row)) - 1
+            hole = 0 <= at < len(steps) and steps[at] > 1.5 * np.median(steps)
+            if hole and not _SUMMARY.search(text):
                 raise InputError(
-                    f"{self.origin}, row {number} has {len(cells)} cells where {width} are "
-                    "expected. Give every column a name, and put quotes around names and "
-                    f"numbers that contain {self.separator!r}."
+                    f"{self.origin}, row {row}: {text!r} is not a date like the others, such as "
+                    f"{self.dates[at]!r}. Correct the cell."
                 )
 
 
@@ -110,11 +101,8 @@ def find_tables(sheet: Sheet, origin: str) -> list[Table]:
 def _panels(sheet: Sheet) -> list[Sheet]:
     """Series pasted side by side, each with its own dates. Columns keep their positions."""
     rows = sheet.rows
-    sample = [cells for _, cells in rows[:: len(rows) // _SAMPLE + 1]]
-    starts: list[int] = []
-    width, numbers = max(map(len, sample), default=0), False
-    for column in range(width):
-        cells = [cell for one in sample if (cell := cell_at(one, column))]
+    starts, numbers = list[int](), False
+    for column, cells in enumerate(_sample(rows)):
         dates = {cell for cell in cells if is_text(cell) and date_shape(cell)}
         if len(dates) < max(2, len(cells) / 2):
             numbers = numbers or (bool(starts) and any(map(is_number, cells)))
@@ -134,12 +122,17 @@ def _panels(sheet: Sheet) -> list[Sheet]:
     ]
 
 
-def _is_own_date(rows: list[_Row], column: int, first: int) -> bool:
+def _is_own_date(rows: list[Row], column: int, first: int) -> bool:
     """Whether later dates are those of the rows beside them, and not, say, dates of payment."""
     top = next(at for at, (_, cells) in enumerate(rows) if date_shape(cell_at(cells, column)))
     names = [plain(cell_at(rows[top - 1][1], at)).rstrip("0123456789") for at in (first, column)]
     after_a_gutter = not any(cell_at(cells, column - 1) for _, cells in rows[top:])
     return not top or after_a_gutter or names[0] == names[1] or names[1] == "date"
+
+
+def _sample(rows: list[Row]) -> list[list[str]]:
+    """Each column's filled cells, from rows spread over the whole sheet."""
+    return [[*filter(None, cells)] for cells in columns_of(rows[:: len(rows) // _SAMPLE + 1])]
 
 
 def _values(cells: list[str], date_columns: list[int]) -> list[str]:
@@ -155,10 +148,11 @@ def _date_text(cells: list[str], date_columns: list[int]) -> str:
 def _runs(sheet: Sheet, origin: str) -> Iterator[Table]:
     if not (date_columns := _date_columns(sheet.rows)):
         return
-    table, between, seen = None, list[_Row](), set[str]()
+    table, between, seen = None, list[Row](), set[str]()
     for number, cells in sheet.rows:
         date = _date_text(cells, date_columns)
-        if not date_shape(date):
+        # "Avg 2011" is a summary, though "avg 2011" is a Slovene August.
+        if not date_shape(date) or (_SUMMARY.search(date) and not date.islower()):
             between.append((number, cells))
             continue
         if table is None or between:
@@ -168,43 +162,43 @@ def _runs(sheet: Sheet, origin: str) -> Iterator[Table]:
                     yield table
                 table = Table(origin, sheet.separator, date_columns, header)
                 seen.clear()
-            table.skipped += strays
+            table.skipped |= strays
             between = []
         table.rows.append((number, cells))
         seen.add(date)
     if table is not None:
-        table.skipped += [row[0] for row in between[:1] if _is_stray(row[1], date_columns)]
+        table.skipped |= _header(between[:1], date_columns)[1]
         yield table
 
 
 def _is_stray(cells: list[str], date_columns: list[int]) -> bool:
     values = _values(cells, date_columns)
-    return 2 * sum(map(is_number, values)) > len(values)
+    numbers = [*filter(is_number, values)]
+    return 2 * len(numbers) > len(values) or any(re.search(r"[.,]\d", one) for one in numbers)
 
 
-def _header(above: list[_Row], date_columns: list[int]) -> tuple[list[list[str]], list[int]]:
+def _header(above: list[Row], date_columns: list[int]) -> tuple[list[list[str]], dict[int, str]]:
     """Of the undated rows above a dated one: those that name columns, and those with numbers."""
     header: list[list[str]] = []
-    strays = []
-    below = 0
+    strays, below = {}, 0
     for number, cells in reversed(above[-_HEADER_ROWS:]):
         values = _values(cells, date_columns)
         date = plain(_date_text(cells, date_columns))
         numbered = date in ("date", "year", "month", "yearmonth") and values
-        if header and (number < below - 1 or not values or _is_stray(cells, date_columns)):
+        if header and (number < below - 1 or _is_stray(cells, date_columns)):
             break
         if not numbered and _is_stray(cells, date_columns):
-            strays.append(number)
+            strays[number] = _date_text(cells, date_columns)
         elif numbered or any(map(is_text, values)):
             if header and len(values) < len(_values(header[-1], date_columns)) / 4:
                 break
             header.insert(0, cells)
-            below = number
+        below = number
     return header, strays
 
 
 def _starts_anew(
-    table: Table, between: list[_Row], header: list[list[str]], date: str, repeated: bool
+    table: Table, between: list[Row], header: list[list[str]], date: str, repeated: bool
 ) -> bool:
     """Whether rows after an interruption are another table, and not the next page of this one."""
     last = table.rows[-1][1]
@@ -218,12 +212,9 @@ def _starts_anew(
     )
 
 
-def _date_columns(rows: list[_Row]) -> list[int]:
-    sample = [cells for _, cells in rows[:: len(rows) // _SAMPLE + 1]]
-    shapes = [
-        Counter(filter(None, (date_shape(cell_at(cells, column)) for cells in sample)))
-        for column in range(max(map(len, sample), default=0))
-    ]
+def _date_columns(rows: list[Row]) -> list[int]:
+    sample = _sample(rows)
+    shapes = [Counter(filter(None, map(date_shape, cells))) for cells in sample]
     for column, counts in enumerate(shapes):
         # Bare digits are far more often a level or a volume than a count of days or seconds.
         if counts["serial"] and not (column == 0 or _is_named(rows, column, "date|time.*")):
@@ -235,11 +226,9 @@ def _date_columns(rows: list[_Row]) -> list[int]:
 
     def certainty(column: int) -> tuple[bool, bool]:
         shape = shapes[column].most_common(1)[0][0]
-        digits = shape == "month" and not any(
-            date_shape(cell := cell_at(cells, column)) and not cell.isdigit() for cells in sample
-        )
         # Six digits may be an index level too, unless they come first or are named as dates.
-        spelt = shape == "full" or (shape == "month" and not digits)
+        digits = all(cell.isdigit() for cell in sample[column] if date_shape(cell))
+        spelt = shape == "full" or (shape in ("month", "quarter") and not digits)
         return spelt, _is_named(rows, column, "date|yyyymm|year")
 
     best = max(likely, key=certainty)
@@ -248,39 +237,35 @@ def _date_columns(rows: list[_Row]) -> list[int]:
     return [best, *_month_and_day(rows, best)]
 
 
-def _is_named(rows: list[_Row], column: int, pattern: str) -> bool:
+def _is_named(rows: list[Row], column: int, pattern: str) -> bool:
     return any(re.fullmatch(pattern, plain(cell_at(cells, column))) for _, cells in rows[:50])
 
 
-def _fill_years(rows: list[_Row], year: int) -> None:
-    """A year written once, as in merged cells, holds for the months that follow on below it."""
+def _month(cell: str) -> int:
+    """The month that a cell names or numbers, or else 0."""
+    if number := re.fullmatch(r"m?(0?[1-9]|1[0-2])(\.0)?", cell, re.I):
+        return int(number[1])
+    return month_numbers([plain(cell)])[plain(cell)] if is_month(plain(cell)) else 0
 
-    def month(cells: list[str]) -> int:
-        cell = plain(cell_at(cells, year + 1))
-        return MONTHS.get(cell) or (int(cell) if re.fullmatch("0?[1-9]|1[0-2]", cell) else 0)
 
+def _month_and_day(rows: list[Row], year: int) -> list[int]:
+    """The columns of the month or quarter and of the day that go with a column of years."""
+    # A year written once, as in merged cells, holds for the months that follow on below it.
     for (_, above), (_, cells) in pairwise(rows):
-        if not cell_at(cells, year) and month(cells) and abs(month(cells) - month(above)) == 1:
+        month = 0 if cell_at(cells, year) else _month(cell_at(cells, year + 1))
+        if month and abs(month - _month(cell_at(above, year + 1))) == 1:
             cells[year] = cell_at(above, year)
-
-
-def _month_and_day(rows: list[_Row], year: int) -> list[int]:
-    _fill_years(rows, year)
-    dated = [cells for _, cells in rows if date_shape(cell_at(cells, year)) == "year"]
-    if len({cell_at(cells, year) for cells in dated}) > 0.75 * len(dated):
+    dated = [row for row in rows if date_shape(cell_at(row[1], year)) == "year"]
+    if len({cells[year] for _, cells in dated}) > 0.75 * len(dated):
         return []
-    columns = sorted(range(max(map(len, dated))), key=lambda column: abs(column - year))[1:]
-    days = [column for column in columns if _is_named(rows, column, "day")]
-    for column in columns:
-        cells = [cell_at(cells, column) for cells in dated[:_SAMPLE]]
-        months = sum(
-            plain(cell) in MONTHS
-            or bool(re.fullmatch(r"(?i)m?(0?[1-9]|1[0-2])(\.0)?|q[1-4]", cell))
-            for cell in cells
-        )
-        if column not in days and months >= 0.8 * len(cells):
-            if _is_named(rows, column, "quarter|qtr") and cells[0].isdigit():
-                for row in dated:
-                    row[column] = "Q" + row[column]
+    sample = columns_of(dated[:_SAMPLE])
+    nearest = sorted(range(len(sample)), key=lambda column: abs(column - year))[1:]
+    days = [column for column in nearest if _is_named(rows, column, "day")]
+    for column in nearest:
+        months = sum(bool(_month(x) or re.fullmatch("[Qq][1-4]", x)) for x in sample[column])
+        if column not in days and months >= 0.8 * len(sample[column]):
+            if _is_named(rows, column, "quarter|qtr") and sample[column][0].isdigit():
+                for _, cells in dated:
+                    cells[column : column + 1] = ["Q" + cell_at(cells, column)]
             return [column, *days[:1]]
     return []

@@ -9,8 +9,7 @@ from rich.text import Text
 from decumulate.markets import KouAsset
 from decumulate.markets.calibration import Calibration
 from decumulate.markets.data import ReturnHistory
-from decumulate.markets.data.return_history import FREQUENCIES
-from decumulate.markets.data.settings import KINDS
+from decumulate.reading import FREQUENCIES, KINDS
 from decumulate.reports.terminal import table, text
 
 

@@ -1,6 +1,7 @@
 """`data=us_1926` against made-up files, served on loopback."""
 
 import io
+import os
 import threading
 import zipfile
 from dataclasses import replace
@@ -11,21 +12,22 @@ import pandas as pd
 import pytest
 
 from decumulate import InputError
-from decumulate.markets.data import DataSettings, load_history, us_1926
+from decumulate.errors import InputWarning
+from decumulate.markets.data import DataSettings, load_history, public_series
 from decumulate.reading import download
 
 FRENCH = "F-F_Research_Data_Factors_CSV.zip"
 
 
-def made_up_files():
-    months = pd.date_range("1961-01-01", "1962-12-01", freq="MS")
+def made_up_files(last=1962):
+    months = pd.date_range("1961-01-01", f"{last}-12-01", freq="MS")
     french, shiller = io.BytesIO(), io.BytesIO()
     with zipfile.ZipFile(french, "w") as archive:
         rows = "".join(f"{month:%Y%m}, 1.5, 0.5\n" for month in months)
         archive.writestr("factors.csv", "Made up\n\n,Mkt-RF,RF\n" + rows)
     dates = months.year + months.month / 100
     pd.DataFrame({"Date": dates, "Rate GS10": 3.0}).to_excel(shiller, index=False)
-    days = pd.bdate_range("1962-01-02", "1962-12-31")
+    days = pd.bdate_range("1962-01-02", f"{last}-12-31")
     return {
         FRENCH: french.getvalue(),
         "ie_data.xls": shiller.getvalue(),
@@ -59,8 +61,8 @@ def server(monkeypatch, tmp_path):
     server.files, server.requests, server.faults = made_up_files(), [], []
     server.finished = threading.Event()
     address = f"http://127.0.0.1:{server.server_port}/"
-    local = [replace(one, url=address + one.files[0]) for one in us_1926.PUBLICATIONS]
-    monkeypatch.setattr(us_1926, "PUBLICATIONS", local)
+    local = [replace(one, url=address + one.files[0]) for one in public_series.PUBLICATIONS]
+    monkeypatch.setattr(public_series, "PUBLICATIONS", local)
     monkeypatch.setattr(download, "cache_folder", lambda: tmp_path / "cache")
     monkeypatch.setattr(download, "PAUSES_SECONDS", (0, 0))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -69,6 +71,26 @@ def server(monkeypatch, tmp_path):
     server.finished.set()
     server.shutdown()
     server.server_close()
+
+
+def test_it_fetches_again_only_when_the_copies_are_old_and_too_short(server, tmp_path):
+    load_history(DataSettings("us_1926"))
+    server.files, server.requests = made_up_files(1963), []
+    for path in (tmp_path / "cache").iterdir():
+        os.utime(path, (0, 0))
+    load_history(DataSettings("us_1926", end=1962))
+    assert not server.requests
+    server.faults += ["page"] * 3
+    with pytest.warns(InputWarning, match="copy that ends on 1962-12"):
+        assert load_history(DataSettings("us_1926", end=1963)).dates[-1] == "1962-12"
+    assert load_history(DataSettings("us_1926", end=1963)).dates[-1] == "1963-12"
+    assert "ie_data.xls" not in server.requests
+
+
+def test_a_damaged_copy_is_fetched_again(server, tmp_path):
+    load_history(DataSettings("us_1926"))
+    (tmp_path / "cache" / "DGS10.csv").write_text("")
+    assert len(load_history(DataSettings("us_1926")).dates) == 23
 
 
 def test_it_downloads_once_and_splices_the_yields(server):
@@ -100,7 +122,7 @@ def test_a_failure_leaves_no_file_and_says_what_to_get(
     server.faults += [fault] * 3
     with pytest.raises(InputError, match=rf"{reason}.*data\.folder") as caught:
         load_history(DataSettings("us_1926"))
-    assert all(one.url in str(caught.value) for one in us_1926.PUBLICATIONS)
+    assert all(one.url in str(caught.value) for one in public_series.PUBLICATIONS)
     assert not list(tmp_path.glob("cache/*"))
 
 

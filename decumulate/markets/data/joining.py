@@ -6,47 +6,52 @@ import numpy as np
 import pandas as pd
 
 from decumulate.errors import InputError
-from decumulate.markets.data.return_history import FREQUENCIES, ColumnReading, ReturnHistory
+from decumulate.markets.data.growth import growth
+from decumulate.markets.data.return_history import ColumnReading, ReturnHistory
 from decumulate.markets.data.settings import DataSettings, month_range
-from decumulate.reading.series import (
-    Column,
-    Periods,
-    closing_values,
-    growth,
-    maturity,
-    month_name,
-    spacing,
-)
+from decumulate.reading import FREQUENCIES
+from decumulate.reading.headings import hints
+from decumulate.reading.series import Column, Periods, closing_values, month_name
 
 
 def join(
-    assets: Sequence[Column],
+    assets: list[Column],
     inflation: Column | None,
-    signals: Sequence[Column],
+    signals: list[Column],
     settings: DataSettings,
     notes: Sequence[str],
 ) -> ReturnHistory:
     """Real returns at the slowest column's frequency, over the dates that all columns cover."""
-    growing = [*assets, *([inflation] if inflation else [])]
-    columns = [*growing, *signals]
-    periods = [growth(column, settings.bond_years) for column in growing]
+    prices = [inflation] if inflation else []
+    columns = [*assets, *prices, *signals]
+    notes = [*notes, *(note for column in columns for note in column.notes)]
+    periods = [growth(one, settings, notes, one is inflation) for one in assets + prices]
     periods += [closing_values(column) for column in signals]
     step = max(one.step for one in periods)
     ends = _common_ends(columns, periods, settings)
     with np.errstate(all="ignore"):
-        table = np.column_stack(
-            [_over(*one, ends, step) for one in zip(columns, periods, strict=True)]
+        table = np.array([_over(*one, ends, step) for one in zip(columns, periods, strict=True)]).T
+        deflators = table[:, [len(assets)]] if inflation else np.ones((len(ends), 1))
+        already = settings.real or ["real" in hints(column.heading) for column in assets]
+        real = table[:, : len(assets)] / np.where(already, 1, deflators) - 1
+    for column, returns, is_real in zip(assets, real.T, already, strict=True):
+        _check_credible(column, returns, ends, 12 // step)
+        if inflation and is_real:
+            notes.append(f"{column.name!r} is taken as already real, and not deflated (data.real).")
+    notes += [
+        f"{column.name!r} is {column.frequency} and was made {FREQUENCIES[12 // step]}; "
+        "unfinished periods at either end are left out."
+        for column in columns
+        if column.per_year != 12 // step
+    ]
+    if not inflation:
+        notes.append(
+            "There is no inflation column, so the returns are taken as real. "
+            "If they are nominal, set data.inflation."
         )
-        real = table[:, : len(assets)] / (table[:, [len(assets)]] if inflation else 1) - 1
-    if (wild := np.argwhere(~((real > -1) & (real < 1e6)))).size:
-        row, asset = wild[0]
-        raise InputError(
-            f"Column {assets[asset].name!r} gives a real return of {real[row, asset]:.3g} in "
-            f"{month_name(ends[row])}. Correct the value, or say what it holds with data.kinds."
-        )
-    roles = ["asset"] * len(assets) + ["inflation"] * bool(inflation) + ["signal"] * len(signals)
+    roles = ["asset"] * len(assets) + ["inflation"] * len(prices) + ["signal"] * len(signals)
     readings = tuple(
-        ColumnReading(column.name, role, column.origin, column.kind, spacing(column)[0])
+        ColumnReading(column.name, role, column.origin, column.kind, column.frequency)
         for column, role in zip(columns, roles, strict=True)
     )
     calendar_years = step == 12 and ends[0] % 12 == 11
@@ -56,9 +61,9 @@ def join(
         returns=real,
         periods_per_year=12 // step,
         signal_names=tuple(column.name for column in signals),
-        signals=table[:, len(growing) :],
+        signals=table[:, len(assets + prices) :],
         columns=readings,
-        notes=tuple(dict.fromkeys([*notes, *_conversions(readings, step, settings)])),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
@@ -113,24 +118,20 @@ def _over(column: Column, periods: Periods, ends: np.ndarray, step: int) -> np.n
     return values.to_numpy().reshape(len(ends), -1).prod(axis=1)
 
 
-def _conversions(readings: Sequence[ColumnReading], step: int, settings: DataSettings) -> list[str]:
-    notes = []
-    frequency = FREQUENCIES[12 // step]
-    for reading in readings:
-        if reading.frequency != frequency:
-            notes.append(
-                f"{reading.name!r} is {reading.frequency} and was made {frequency}; "
-                "unfinished periods at either end are left out."
-            )
-        if "yield" in reading.kind:
-            years = maturity(reading.name, settings.bond_years)
-            notes.append(
-                f"{reading.name!r} is the return of a {years:g}-year par bond, repriced from the "
-                "yield each period."
-            )
-    if not any(reading.role == "inflation" for reading in readings):
-        notes.append(
-            "There is no inflation column, so the returns are taken as real. "
-            "If they are nominal, set data.inflation."
+def _check_credible(column: Column, returns: np.ndarray, ends: np.ndarray, per_year: int) -> None:
+    """Refuse real returns that no asset has, whatever kind the user gave the column."""
+    for row in np.flatnonzero(~((returns > -1) & (returns < 1e6)))[:1]:
+        raise InputError(
+            f"Column {column.name!r} gives a real return of {returns[row]:.3g} in "
+            f"{month_name(ends[row])}. Correct the value, or say what it holds with data.kinds."
         )
-    return notes
+    a_year = per_year * np.median(np.log1p(returns))
+    steady = np.mean(np.sign(returns) == np.sign(a_year)) > 0.9
+    if len(returns) >= 10 and abs(a_year) > (
+        0.4 if steady else np.inf if len(returns) < 5 * per_year else 1.5
+    ):
+        raise InputError(
+            f"Column {column.name!r}, read as {column.kind}, gives a real return of "
+            f"{np.expm1(a_year):,.0%} in a typical year, which no asset keeps up. Check data.kinds "
+            "and data.inflation; prices, with or without dividends, are of the kind level."
+        )

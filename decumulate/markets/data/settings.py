@@ -1,5 +1,6 @@
 """Which data to load and how to read it: the `data.*` keys."""
 
+import datetime
 import os
 import re
 from collections.abc import Sequence
@@ -7,41 +8,17 @@ from dataclasses import dataclass, fields
 
 from decumulate.errors import InputError, check_integer, check_number
 from decumulate.markets.base import MAX_ASSETS
+from decumulate.reading import KINDS
 
-KINDS = {
-    "return": "returns (0.05 is 5%)",
-    "percent": "returns in percent",
-    "gross": "gross returns (1.05 is 5%)",
-    "level": "index levels",
-    "yield": "bond yields (0.05 is 5% a year)",
-    "percent_yield": "bond yields in percent",
-}
 _SHARED_KEYS = ("source", "start", "end")
 _PUBLIC_KEYS = {"arch": _SHARED_KEYS, "us_1926": (*_SHARED_KEYS, "folder")}
 
 
 @dataclass(frozen=True)
 class DataSettings:
-    """A column is given by its name or by its position, from 1. None means: work it out.
+    """The keys of `data`, which conf/data/*.yaml explain. None means: work it out.
 
-    Attributes:
-        source: `arch`, `us_1926` or `file`.
-        start: The first return to use, as 1950 or "1950-07".
-        end: The last one.
-        folder: Where the files of `us_1926` are, instead of downloading them.
-        path: A file, or several to join by date.
-        assets: Columns, stocks first. "A + B" adds two columns of returns.
-        inflation: A column of price levels or rates. Without one, returns are taken as real.
-        signals: Columns that policies may see, as they are written.
-        kinds: What each of `assets` holds, in order: `auto`, `return`, `percent`, `gross`,
-            `level`, `yield` or `percent_yield`.
-        inflation_kind: The same for `inflation`, which is never a yield.
-        bond_years: The maturity of the par bond that turns yields into returns. By default
-            that in the column's name (GS5, "3-month"), or else 10.
-        sheet: A workbook's sheet, by name or position.
-        table: Which of several tables stacked in one file or sheet, from 1.
-        day_first: Whether 01/02/2024 is in February.
-        decimal: `point` or `comma`.
+    A column is given by its name or by its position, from 1.
     """
 
     source: str = "arch"
@@ -59,10 +36,12 @@ class DataSettings:
     table: int | None = None
     day_first: bool | None = None
     decimal: str | None = None
+    real: tuple[bool, ...] = ()
+    dividends: str | None = None
 
     def __post_init__(self) -> None:
         _check_choice("source", self.source, (*_PUBLIC_KEYS, "file"))
-        for key in ("assets", "signals", "kinds"):
+        for key in ("assets", "signals", "kinds", "real"):
             object.__setattr__(self, key, _as_tuple(getattr(self, key)))
         if isinstance(self.path, list | tuple):
             object.__setattr__(self, "path", tuple(_as_path("path", one) for one in self.path))
@@ -70,6 +49,9 @@ class DataSettings:
             object.__setattr__(self, "path", _as_path("path", self.path))
         if self.folder is not None:
             object.__setattr__(self, "folder", _as_path("folder", self.folder))
+        for key in ("start", "end"):  # YAML reads 1970-07-01 as a date, which JSON cannot save
+            if isinstance(day := getattr(self, key), datetime.date):
+                object.__setattr__(self, key, day.isoformat()[:10])
         first, last = month_range(self)
         if first > last:
             raise InputError(f"data.start ({self.start}) is after data.end ({self.end}).")
@@ -87,23 +69,28 @@ class DataSettings:
                 raise InputError(f"data.{key} has {len(names)} columns; give up to {MAX_ASSETS}.")
         for kind in self.kinds:
             _check_choice("kinds", kind, ("auto", *KINDS))
-        if self.kinds and len(self.kinds) != max(len(self.assets), 1):
-            raise InputError(
-                f"data.kinds has {len(self.kinds)} entries and data.assets {len(self.assets)}; "
-                "give one kind for each asset, in order (auto leaves one to be worked out)."
-            )
+        for key, count in (("kinds", len(self.kinds)), ("real", len(self.real))):
+            if count and count != max(len(self.assets), 1):
+                raise InputError(
+                    f"data.{key} has {count} entries and data.assets {len(self.assets)}; give one "
+                    f"{'kind' if key == 'kinds' else 'of true and false'} for each asset, in order."
+                )
+        if not all(isinstance(one, bool) for one in self.real):
+            raise InputError(f"data.real is {list(self.real)}; give true or false for each asset.")
         rates = [kind for kind in KINDS if "yield" not in kind]
         _check_choice("inflation_kind", self.inflation_kind, ("auto", *rates))
-        if self.inflation is None and self.inflation_kind != "auto":
-            raise InputError("data.inflation_kind needs a column: set data.inflation too.")
+        if self.inflation is None and (self.inflation_kind != "auto" or not all(self.real)):
+            key = "inflation_kind" if all(self.real) else "real"
+            raise InputError(f"data.{key} needs a column of inflation: set data.inflation too.")
         if self.bond_years is not None:
-            check_number("data.bond_years", self.bond_years, above=0, at_most=100)
+            check_number("data.bond_years", self.bond_years, at_least=0, at_most=100)
         if self.table is not None:
             check_integer("data.table", self.table, 1, 1000)
         if not isinstance(self.day_first, bool | None):
             raise InputError(f"data.day_first is {self.day_first!r}; give true or false.")
-        if self.decimal is not None:
-            _check_choice("decimal", self.decimal, ("point", "comma"))
+        for key, choices in (("decimal", ("point", "comma")), ("dividends", ("paid", "yearly"))):
+            if getattr(self, key) is not None:
+                _check_choice(key, getattr(self, key), choices)
 
     def _check_source(self) -> None:
         if self.source == "file" and not self.path:

@@ -8,7 +8,7 @@ import pytest
 
 from decumulate import InputError
 from decumulate.markets.data import DataSettings, load_history
-from decumulate.reading import cells
+from decumulate.reading import files
 
 MONTHS = pd.period_range("2000-01", periods=24, freq="M")
 RETURNS = np.random.default_rng(0).normal(0.005, 0.04, 24).round(4)
@@ -21,16 +21,6 @@ def table(values=RETURNS, name="Fund", dates=MONTHS, mark=",", **changed):
     for key, row in changed.items():
         rows[int(key[3:]) - 1] = row
     return "\n".join(rows)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **settings):
-        path = tmp_path / "data.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return load_history(DataSettings("file", path=path, **settings))
-
-    return read
 
 
 DAYS = pd.bdate_range("2020-01-01", "2020-06-30").strftime("%Y-%m-%d")
@@ -126,7 +116,7 @@ def test_bad_paths(tmp_path):
 
 
 def test_the_size_limit(read, monkeypatch):
-    monkeypatch.setattr(cells, "MAX_BYTES", 100)
+    monkeypatch.setattr(files, "MAX_BYTES", 100)
     with pytest.raises(InputError, match="over the limit"):
         read(table())
 

@@ -40,6 +40,7 @@ def assert_moments(history, count, *means_and_volatilities):
         ("swr_us_stocks_headerless.csv", [], (1859, 8.80, 16.40)),
         ("swr_us_stocks_headerless.csv", [3], (1859, 8.80, 16.40)),
         ("10_Industry_Portfolios.csv", ["NoDur"], (1186, 10.03, 15.81)),
+        ("msci_historyIndex.xls", [], (565, 6.13, 14.84)),
         ("histretSP.xls", ["S&P 500"], (97, 9.48, 18.96)),
     ],
 )
@@ -105,6 +106,8 @@ def test_shiller():
     np.testing.assert_allclose(
         repackaged.returns[:1700], read("ie_data.xls", "Real Price").returns[:1700], atol=0.004
     )
+    reinvested = read("ie_data.xls", "P + D", "Real Total Return Price", inflation="CPI", end=2018)
+    np.testing.assert_allclose(*reinvested.returns.T, atol=1e-9)
     with pytest.warns(InputWarning) as caught:
         calibrate(history)
     assert any("'P'" in str(one.message) and "averaged" in str(one.message) for one in caught)
@@ -118,6 +121,9 @@ def test_fred():
     with pytest.raises(InputError, match=r"row 947.*2025-10"):
         read("CPIAUCSL_gap_2025-10.csv")
     assert read("CPIAUCSL_gap_2025-10.csv", end="2025-09").columns[0].kind == "level"
+    files = [FOLDER / "DGS10.csv", FOLDER / "CPIAUCSL_gap_2025-10.csv"]
+    current = load_history(DataSettings("file", path=files, inflation="CPIAUCSL"))
+    assert "2025-10" in current.dates
 
 
 @pytest.mark.parametrize(("sex", "q"), [("M", 0.016013), ("F", 0.009874)])

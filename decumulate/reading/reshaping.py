@@ -1,0 +1,113 @@
+"""Bringing other layouts to the one that is parsed: a row for each date, a column for a series."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import replace
+
+from decumulate.reading.cells import Row, Sheet, cell_at, check_widths, columns_of, plain
+from decumulate.reading.dates import date_shape
+from decumulate.reading.months import month_numbers
+from decumulate.reading.numerals import is_text
+from decumulate.reading.tables import Table, find_tables
+
+_COARSE_FIRST = {"year": 0, "quarter": 1, "month": 2, "full": 2}
+
+
+def tables_of(sheet: Sheet, origin: str) -> list[Table]:
+    """A sheet's tables, whether its dates run down, across, or both ways."""
+    if (top := _row_of_dates(sheet.rows)) is not None:
+        rows = sheet.rows[top:]
+        check_widths(rows, len(rows[0][1]), sheet.separator, origin)
+        sheet = Sheet(sheet.name, list(enumerate(columns_of(rows), 1)))
+        origin += " (transposed)"
+    return find_tables(_months_down(sheet, origin), origin)
+
+
+def _row_of_dates(rows: list[Row]) -> int | None:
+    """The row near the top that has more dates than any column has, if there is one."""
+    for at, (_, cells) in enumerate(rows[:50]):
+        filled = [*filter(None, cells)]
+        dates = len({cell for cell in filled if date_shape(cell)})
+        if dates >= max(3, len(filled) / 2):
+            down = [sum(map(bool, map(date_shape, one))) for one in columns_of(rows[at : at + 300])]
+            # Levels can look like years, but then the row's own date has others below it.
+            return at if dates > max(down) and down[cells.index(filled[0])] < 2 else None
+    return None
+
+
+def _months_down(sheet: Sheet, origin: str) -> Sheet:
+    """Give a row to each cell of a table that has a row a year and a column a month or quarter."""
+    rows: list[Row] = []
+    periods, width = dict[int, str](), 0
+    for number, cells in sheet.rows:
+        left = cells[: min(periods, default=0)]
+        years = [at for at, cell in enumerate(left) if date_shape(cell.rstrip("*")) == "year"]
+        if years:
+            check_widths([(number, cells)], width, sheet.separator, origin)
+            year = left.pop(years[0])[:4]
+            left = [cell if is_text(cell) else "" for cell in left]  # a number there is a total
+            rows += [
+                (number, [f"{year}-{period}", *left, cell_at(cells, column)])
+                for column, period in periods.items()
+            ]
+        elif found := _periods(cells):
+            periods, width = found, len(cells)
+            name = "monthly" if len(found) == 12 else "quarterly"
+            rows.append((number, ["date", *[""] * (min(found) - 1), name]))
+        else:
+            rows.append((number, left or cells))
+    return replace(sheet, rows=rows) if len(rows) > len(sheet.rows) else sheet
+
+
+def _periods(cells: list[str]) -> dict[int, str]:
+    """The columns that a header gives to January to December, or to the four quarters."""
+    if len(cells) < 5 or any(map(date_shape, cells[:1])):
+        return {}
+    words = [plain(cell.removesuffix(".0")) for cell in cells]
+    quarters = {at: word for at, word in enumerate(words) if re.fullmatch(r"q\d|\dq", word)}
+    if [word.strip("q") for word in quarters.values()] == list("1234"):
+        return quarters
+    months = month_numbers(words) if len(words) > 12 else {}
+    months |= {word: int(x[1]) for word in words if (x := re.fullmatch(r"m?(\d\d?)月?", word))}
+    found = {at: months[word] for at, word in enumerate(words) if at and word in months}
+    in_order = list(found.values()) in ([*range(1, 13)], [*range(12, 0, -1)])
+    return {at: f"{month:02d}" for at, month in found.items()} if in_order else {}
+
+
+def series_of(table: Table) -> dict[str, Table]:
+    """The parts of a table in long form by their labels, or else the whole under no label."""
+    labels = _label_columns(table)
+    parts = defaultdict(list)
+    for number, cells in table.rows:
+        label = " ".join(cell_at(cells, column) for column in labels)
+        parts[label].append((number, ["" if at in labels else x for at, x in enumerate(cells)]))
+    return {label: _finest(replace(table, rows=rows)) for label, rows in parts.items()}
+
+
+def _label_columns(table: Table) -> list[int]:
+    """The columns of names or codes that tell apart rows of the same date."""
+    keys: list[object] = list(table.dates)
+    labels: list[int] = []
+    for column, cells in enumerate(columns_of(table.rows)):
+        if len(set(keys)) == len(keys):
+            break
+        coded = re.search(r"(?i)(id|code|permno|ticker|symbol)$", " ".join(table.labels(column)))
+        if column not in table.date_columns and (coded or all(map(is_text, set(cells)))):
+            finer: list[object] = list(zip(keys, cells, strict=True))
+            # A mere flag, such as "revised", tells apart only a row or two.
+            if len(set(finer)) > len(set(keys)) + 1 and len(set(cells)) <= len(cells) / 2:
+                keys, labels = finer, [*labels, column]
+    return labels
+
+
+def _finest(table: Table) -> Table:
+    """Leave out the years and quarters that some publishers list along with their months."""
+    ranks = [_COARSE_FIRST.get(date_shape(date) or "", 0) for date in table.dates]
+    usual = Counter(ranks).most_common(1)[0][0]
+    rows, skipped = [], dict(table.skipped)
+    for row, date, rank in zip(table.rows, table.dates, ranks, strict=True):
+        if rank < usual:
+            skipped[row[0]] = date
+        else:
+            rows.append(row)
+    return replace(table, rows=rows, skipped=skipped)
