@@ -55,6 +55,12 @@ def check_integer(name: str, value: object, at_least: int, at_most: int) -> None
         )
 
 
+def check_switch(name: str, value: object) -> None:
+    """Refuse, by name, what is not a bool: the text "false" would count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}; give true or false.")
+
+
 def checked_seed(seed: object, at_most: int = 2**63 - 1) -> int:
     """A seed as a plain int. A NumPy generator gives up one draw, so it moves on as usual."""
     if isinstance(seed, np.random.Generator):

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from decumulate.errors import InputError, check_integer, warn
-from decumulate.problem.lives import MAX_AGE
+from decumulate.problem.lives import check_age
 
 MAX_YEARS = 100
+_ADULT = 18
 
 
 @dataclass(frozen=True)
@@ -21,16 +22,16 @@ class Calendar:
             if year is not None:
                 self._check_year(f"{name}_year", year)
             return year
-        if isinstance(age, int) and age > 1000:
-            raise InputError(f"{name}_age is {age}, a calendar year. Give the age in that year.")
-        check_integer(f"{name}_age", age, 0, MAX_AGE)
+        check_age(f"{name}_age", age)
         if self.age is None:
             raise InputError(f"{name}_age needs the age at the start. Add scenario.age=65, say.")
         if year not in (None, age - self.age):
             raise InputError(
                 f"{name}_year ({year}) and {name}_age ({age}) contradict each other at "
-                f"scenario.age={self.age}. Give one of them."
+                f"an age of {self.age} at the start. Give one of them."
             )
+        if age < _ADULT <= self.age and name.endswith("first"):
+            warn(f"{name}_age is {age}. For {age} years from the start, write first_year.")
         return age - self.age
 
     def first_year_of(self, name: str, year: int | None, age: int | None) -> int:
@@ -52,8 +53,14 @@ class Calendar:
         if isinstance(year, int) and year > 1000:
             raise InputError(f"{key} is {year}, a calendar year. Years count from 0 at the start.")
         check_integer(key, year, 0, MAX_YEARS)
-        if self.age is not None and year >= max(self.age, 50) and self.age + year > 100:
+        part = key.rpartition(".")[2]
+        if self.age is None:
+            like_an_age = max(50, self.years + 1) <= year < MAX_YEARS
+        else:
+            like_an_age = year >= max(self.age, 50) and self.age + year > 80
+        if like_an_age and (part == "last_year" or year <= self.years):  # else it is refused
+            meaning = "after the end" if self.age is None else f"age {self.age + year}"
             warn(
-                f"{key} is {year}, which is age {self.age + year}: years count from 0 at the "
-                f"start. For age {year}, write {key.rpartition('.')[2].replace('year', 'age')}."
+                f"{key} is {year}, which is {meaning}: years count from 0 at the start. For age "
+                f"{year}, write {part.replace('year', 'age')}."
             )

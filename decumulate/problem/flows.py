@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decumulate.errors import InputError, check_number
+from decumulate.errors import InputError, check_number, check_switch
 from decumulate.problem.calendar import Calendar
 
 MAX_MONEY = 1e15
@@ -26,6 +26,7 @@ class CashFlow:
         owner: `self` or `partner`. After the owner's death `survivor_share` of it goes on.
         taxed_share: The share that is taxed as income: by default all of an income.
         account: The account that it is paid into.
+        social_security: It is taxed by the preset's rule for that benefit, where there is one.
     """
 
     amount: float
@@ -40,6 +41,7 @@ class CashFlow:
     survivor_share: float = 0.0
     taxed_share: float | None = None
     account: str = "taxable"
+    social_security: bool = False
 
     def check(self, name: str) -> None:
         check_number(f"{name}.amount", self.amount, at_least=-MAX_MONEY, at_most=MAX_MONEY)
@@ -48,6 +50,12 @@ class CashFlow:
         check_number(f"{name}.survivor_share", self.survivor_share, at_least=0, at_most=1)
         if self.taxed_share is not None:
             check_number(f"{name}.taxed_share", self.taxed_share, at_least=0, at_most=1)
+        for key in ("nominal", "social_security"):
+            check_switch(f"{name}.{key}", getattr(self, key))
+        if self.social_security and (self.amount < 0 or self.account != "taxable"):
+            raise InputError(
+                f"{name}.social_security is for an income, with no account of its own."
+            )
         if self.owner not in (None, *OWNERS):
             raise InputError(f"{name}.owner is {self.owner!r}; give self or partner.")
         if self.survivor_share and self.owner is None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from decumulate.errors import InputError, check_integer, check_number
+from decumulate.errors import InputError, check_integer, check_number, check_switch
 
 MAX_AGE = 130
 MODAL_AGE, DISPERSION = 88.0, 10.0
@@ -37,6 +37,8 @@ class Mortality:
 
     def __post_init__(self) -> None:
         _check_life(self, "scenario.mortality")
+        for key in ("weight_withdrawals", "tontine", "until_death"):
+            check_switch(f"scenario.mortality.{key}", getattr(self, key))
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ class Partner:
     survivor_spending: float = 0.7
 
     def __post_init__(self) -> None:
-        check_integer("scenario.partner.age", self.age, 0, MAX_AGE)
+        check_age("scenario.partner.age", self.age)
         if not len(self.death_probabilities):
             object.__setattr__(self, "death_probabilities", gompertz(self.age))
         _check_life(self, "scenario.partner")
@@ -70,7 +72,7 @@ def gompertz(
     key: str = "scenario.mortality",
 ) -> tuple[float, ...]:
     """Yearly death probabilities from `age` on, for the hazard exp((x − modal_age) / b) / b."""
-    check_integer(f"{key}.age", age, 0, MAX_AGE)
+    check_age(f"{key}.age", age)
     check_number(f"{key}.modal_age", modal_age, above=0, at_most=MAX_AGE)
     check_number(f"{key}.dispersion", dispersion, at_least=1, at_most=100)
     yearly = math.expm1(1 / dispersion)
@@ -102,8 +104,14 @@ def couple_moves(own: np.ndarray, partner: np.ndarray) -> np.ndarray:
     return moves
 
 
+def check_age(key: str, age: object) -> None:
+    if isinstance(age, int) and 1900 <= age <= 2200:
+        raise InputError(f"{key} is {age}, a calendar year. Give an age, such as 65.")
+    check_integer(key, age, 0, MAX_AGE)
+
+
 def _check_life(life: Mortality | Partner, key: str) -> None:
-    check_integer(f"{key}.age", life.age, 0, MAX_AGE)
+    check_age(f"{key}.age", life.age)
     object.__setattr__(life, "death_probabilities", tuple(life.death_probabilities))
     for age, q in enumerate(life.death_probabilities, life.age):
         check_number(f"The death probability at age {age}", q, at_least=0, at_most=1)

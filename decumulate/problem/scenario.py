@@ -12,15 +12,15 @@ from decumulate.problem.calendar import MAX_YEARS, Calendar
 from decumulate.problem.flows import MAX_MONEY, Annuity, CashFlow, Phase, check_limits
 from decumulate.problem.lives import (
     COUPLE,
-    MAX_AGE,
     SINGLE,
     Mortality,
     Partner,
+    check_age,
     couple_moves,
     gompertz,
     period_survival,
 )
-from decumulate.problem.taxes import Accounts, Tax, TaxRules
+from decumulate.problem.taxes import Accounts, Paid, Tax, TaxRules
 from decumulate.problem.timeline import Timeline
 
 
@@ -61,9 +61,13 @@ class Scenario:
     tax: Tax | None = None
 
     def __post_init__(self) -> None:
-        settled = {"cash_flows": tuple(self.cash_flows), "phases": tuple(self.phases)}
-        settled |= {"initial_wealth": self._settled_wealth(), "years": self._settled_years()}  # type: ignore[dict-item]
-        for name, value in settled.items():
+        slips.check_parts(self)
+        for name, value in (
+            ("cash_flows", tuple(self.cash_flows)),
+            ("phases", tuple(self.phases)),
+            ("initial_wealth", self._settled_wealth()),
+            ("years", self._settled_years()),
+        ):
             object.__setattr__(self, name, value)
         check_integer("scenario.periods_per_year", self.periods_per_year, 1, 12)
         check_number("scenario.borrow_spread", self.borrow_spread, at_least=0, at_most=0.5)
@@ -133,11 +137,16 @@ class Scenario:
 
     def _settled_years(self) -> int:
         if self.age is not None:
-            check_integer("scenario.age", self.age, 0, MAX_AGE)
+            check_age("scenario.age", self.age)
         age, years = self.start_age, self.years
         if self.until_age is not None:
             if age is None:
                 raise InputError("scenario.until_age needs an age to start from; add scenario.age.")
+            if isinstance(self.until_age, int) and self.until_age <= age:
+                raise InputError(
+                    f"scenario.until_age ({self.until_age}) must be above scenario.age ({age}). "
+                    "For a number of years, write scenario.years."
+                )
             check_integer("scenario.until_age", self.until_age, age + 1, age + MAX_YEARS)
             if years not in (None, self.until_age - age):
                 raise InputError(
@@ -182,7 +191,7 @@ class Scenario:
             moves=self._moves(survival),
             borrow=self.borrow,
             max_stock_fraction=self.max_stock_fraction,
-            taxes=self._taxes(paid, nothing) if self.accounts or self.tax else None,
+            taxes=self._taxes(paid) if self.accounts or self.tax else None,
         )
 
     def _by_date(self, name: str, flow: CashFlow) -> np.ndarray:
@@ -226,22 +235,9 @@ class Scenario:
             return couple_moves(own, other)
         return (own if self.until_death else np.ones(self.n_periods))[:, None, None]
 
-    def _taxes(self, paid: list[tuple[CashFlow, np.ndarray]], nothing: np.ndarray) -> TaxRules:
-        tax = self.tax or Tax()
-        ages = (self.start_age or 0) + np.arange(self.n_periods + 1)
-        required = nothing + tax.required_shares(ages)[:, None]
-        if self.partner:  # a surviving partner inherits the account, and draws by their own age
-            required[:, 2] = tax.required_shares(ages - ages[0] + self.partner.age)
-        into = {
-            account: sum((amounts for flow, amounts in paid if flow.account == account), nothing)
-            for account in ("deferred", "exempt")
-        }
-        return TaxRules(
-            opening=self.accounts or Accounts(taxable=self.initial_wealth),
-            tax=tax.on_draws(sum((flow.taxed * amounts for flow, amounts in paid), nothing)),
-            required=required,
-            into_deferred=into["deferred"],
-            into_exempt=into["exempt"],
-            estate_rate=tax.estate_rate,
-            taxable_drag=tax.taxable_drag,
-        )
+    def _taxes(self, paid: Paid) -> TaxRules:
+        years = np.arange(self.n_periods + 1) // self.periods_per_year
+        ages = [self.start_age or 0, *([self.partner.age] if self.partner else [])]
+        opening = self.accounts or Accounts(taxable=self.initial_wealth)
+        prices = (1 + self.inflation) ** years
+        return (self.tax or Tax()).rules(opening, paid, years[:, None] + ages, prices)

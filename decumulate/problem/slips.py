@@ -2,16 +2,31 @@
 
 from typing import TYPE_CHECKING
 
-from decumulate.errors import InputError, warn
+from decumulate.errors import InputError, check_switch, warn
+from decumulate.problem.flows import Annuity, CashFlow, Phase
+from decumulate.problem.lives import Mortality, Partner
+from decumulate.problem.tax_law import TaxLaw
+from decumulate.problem.taxes import Accounts, Tax
 from decumulate.problem.timeline import Timeline
 
 if TYPE_CHECKING:
     from decumulate.problem.scenario import Scenario
 
 
+def check_parts(scenario: "Scenario") -> None:
+    """Refuse a dict, say, where one of the package's classes belongs."""
+    for kind in Mortality, Partner, Annuity, Accounts, Tax:
+        key = kind.__name__.lower()
+        if not isinstance(part := getattr(scenario, key), kind | None):
+            raise InputError(f"scenario.{key} is {part!r:.80}; give {kind.__name__}(...) or None.")
+    for key, item in ("cash_flows", CashFlow), ("phases", Phase):
+        parts = getattr(scenario, key)
+        if not (isinstance(parts, list | tuple) and all(isinstance(x, item) for x in parts)):
+            raise InputError(f"scenario.{key} is {parts!r:.80}; give a list of {item.__name__}.")
+
+
 def refuse_contradictions(scenario: "Scenario") -> None:
-    if not isinstance(scenario.borrow, bool):
-        raise InputError(f"scenario.borrow is {scenario.borrow!r}; give true or false.")
+    check_switch("scenario.borrow", scenario.borrow)
     _check_lives(scenario)
     _check_annuity(scenario)
     _check_tax(scenario)
@@ -30,7 +45,11 @@ def warn_of_slips(scenario: "Scenario", timeline: Timeline) -> None:
         )
     for index, flow in enumerate(scenario.cash_flows):
         size = abs(flow.amount)
-        if 0 < size < most / 300 or size > 5 * wealth + 50 * most:
+        ends = (flow.first_year, flow.last_year), (flow.first_age, flow.last_age)
+        # A single sum, such as an inheritance, can be far larger than anything yearly.
+        once = any(first is not None and first == last for first, last in ends)
+        huge = 5 * wealth + 50 * most if once else max(wealth / 2, 30 * most)
+        if 0 < size < min(most, timeline.scale + least) / 300 or (most and size > huge):
             warn(
                 f"scenario.cash_flows[{index}].amount is {flow.amount:,.10g}, beside a wealth of "
                 f"{wealth:,.10g} and spending of up to {most:,.10g} a year. Is it in the same unit?"
@@ -44,7 +63,8 @@ def warn_of_slips(scenario: "Scenario", timeline: Timeline) -> None:
     if scenario.borrow_spread and not scenario.borrow:
         warn("scenario.borrow_spread changes nothing while scenario.borrow is false.")
     nominal = any(flow.nominal for flow in scenario.cash_flows)
-    if scenario.inflation != type(scenario).inflation and not nominal:
+    eroded = _has_benefit_rule(scenario) and any(x.social_security for x in scenario.cash_flows)
+    if scenario.inflation != type(scenario).inflation and not (nominal or eroded):
         warn("scenario.inflation changes nothing until a cash flow has nominal: true.")
 
 
@@ -110,3 +130,30 @@ def _check_tax(scenario: "Scenario") -> None:
             raise InputError(f"{name}.account needs scenario.accounts. Add them, or leave it out.")
         if flow.taxed_share is not None and not tax:
             warn(f"{name}.taxed_share changes nothing without scenario.tax.")
+        if flow.social_security and not (tax and tax.law):
+            warn(f"{name}.social_security changes nothing without scenario.tax.preset.")
+        if flow.social_security and flow.taxed_share is not None and _has_benefit_rule(scenario):
+            raise InputError(
+                f"scenario.tax.preset works out the taxed share of Social Security. Leave "
+                f"{name}.taxed_share out."
+            )
+    if tax and tax.law:
+        _check_preset(scenario, tax.law)
+
+
+def _check_preset(scenario: "Scenario", law: TaxLaw) -> None:
+    if law.depends_on_age and scenario.start_age is None:
+        raise InputError(f"scenario.tax.preset ({law.name}) depends on age; add scenario.age.")
+    first_band = law.single.deduction + next((x for x, _ in law.single.brackets if x), 0)
+    limits = [x.max_withdrawal or 0 for x in (scenario, *scenario.phases)]
+    most = max(limits) or scenario.initial_wealth
+    if max(most, scenario.initial_wealth / 25) < first_band / 20:
+        raise InputError(
+            f"scenario.tax.preset ({law.name}) counts whole units of money: its first bracket ends "
+            f"at {first_band:,.0f}. A wealth of {scenario.initial_wealth:,.10g} with spending of "
+            f"up to {max(limits):,.10g} looks like thousands. Write every amount in full."
+        )
+
+
+def _has_benefit_rule(scenario: "Scenario") -> bool:
+    return bool(scenario.tax and scenario.tax.law and scenario.tax.law.single.benefit_thresholds)

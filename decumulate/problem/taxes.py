@@ -1,23 +1,20 @@
 """Three kinds of account, and the tax on a draw from the deferred one."""
 
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from decumulate.errors import InputError, check_integer, check_number
 from decumulate.problem.arrays import Array, pick
-from decumulate.problem.flows import MAX_MONEY
+from decumulate.problem.flows import MAX_MONEY, CashFlow
 from decumulate.problem.lives import MAX_AGE
+from decumulate.problem.tax_law import Filing, TaxLaw, check_brackets, check_rate, read_preset
 
-# The US Uniform Lifetime Table: the required draw is the balance over these, from age 72 to 120.
-FIRST_DIVISOR_AGE = 72
-DIVISORS = (
-    *(27.4, 26.5, 25.5, 24.6, 23.7, 22.9, 22.0, 21.1, 20.2, 19.4, 18.5, 17.7, 16.8, 16.0, 15.2),
-    *(14.4, 13.7, 12.9, 12.2, 11.5, 10.8, 10.1, 9.5, 8.9, 8.4, 7.8, 7.3, 6.8, 6.4, 6.0, 5.6, 5.2),
-    *(4.9, 4.6, 4.3, 4.1, 3.9, 3.7, 3.5, 3.4, 3.3, 3.1, 3.0, 2.9, 2.8, 2.7, 2.5, 2.3, 2.0),
-)
+# Each cash flow, with what it pays by date and life state.
+Paid = Sequence[tuple[CashFlow, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -46,47 +43,100 @@ class Tax:
         estate_rate: On deferred money left at the end.
         required_from_age: From this age a share of the deferred account must be drawn each year.
         taxable_drag: The share of the taxable account lost to tax each year.
+        preset: Instead of brackets: `us_2026`, `uk_2026`, or the path of a file like theirs.
+        law: The preset's figures. It is filled in, and the file is not read again.
     """
 
     brackets: tuple[tuple[float, ...], ...] = ()
     estate_rate: float = 0.0
     required_from_age: int | None = None
     taxable_drag: float = 0.0
+    preset: str | None = None
+    law: TaxLaw | None = None
 
     def __post_init__(self) -> None:
         key = "scenario.tax"
-        for index, bracket in enumerate(self.brackets):
-            name = f"{key}.brackets[{index}]"
-            if np.shape(bracket) != (2,):
-                raise InputError(f"{name} is {bracket!r}; give [income from which, rate].")
-            check_number(f"The income in {name}", bracket[0], at_least=0, at_most=MAX_MONEY)
-            _check_rate(f"The rate in {name}", bracket[1])
+        check_brackets(f"{key}.brackets", self.brackets)
         object.__setattr__(self, "brackets", tuple(map(tuple, self.brackets)))
-        for (low, _), (high, _) in pairwise(self.brackets):
-            if high <= low:
-                raise InputError(
-                    f"{key}.brackets is out of order: {high:g} comes after {low:g}. List the "
-                    "incomes from the lowest up."
-                )
-        _check_rate(f"{key}.estate_rate", self.estate_rate)
+        check_rate(f"{key}.estate_rate", self.estate_rate)
         check_number(f"{key}.taxable_drag", self.taxable_drag, at_least=0, at_most=0.25)
-        if self.required_from_age is not None:
-            check_integer(
-                f"{key}.required_from_age", self.required_from_age, FIRST_DIVISOR_AGE, MAX_AGE
+        if not isinstance(self.preset, str | os.PathLike | None):
+            raise InputError(f"{key}.preset is {self.preset!r}; give a name, such as us_2026.")
+        preset = None if self.preset is None else os.fspath(self.preset)
+        if preset != (self.law and self.law.preset):  # also after `replace` has changed the preset
+            object.__setattr__(self, "law", None if preset is None else read_preset(preset))
+        object.__setattr__(self, "preset", preset)
+        if self.law and self.brackets:
+            raise InputError(
+                f"{key}.preset has brackets of its own, so {key}.brackets cannot go beside it. "
+                "Give one of them; to change a preset, give the path of an edited copy."
             )
+        if self.required_from_age is not None:
+            first = self._divisors[0]
+            check_integer(f"{key}.required_from_age", self.required_from_age, first, MAX_AGE)
 
-    def on_draws(self, income: np.ndarray) -> "DrawTax":
-        """The tax on a draw that comes on top of taxed `income`, of shape (dates, lives)."""
-        starts, rates = np.array([(0, 0), *self.brackets], float).T
-        rises, above = np.diff(rates, prepend=0), starts - income[..., None]
-        base = (rises * (-above).clip(0)).sum(-1)
-        return DrawTax(base, above.clip(0), np.broadcast_to(rises, above.shape).copy())
+    def rules(
+        self, opening: Accounts, paid: Paid, ages: np.ndarray, prices: np.ndarray
+    ) -> "TaxRules":
+        """Compile, given each date's price level and ages: shape (dates, self and any partner).
 
-    def required_shares(self, ages: np.ndarray) -> np.ndarray:
-        if self.required_from_age is None:
+        The deferred account is one's own, and passes to a surviving partner.
+        """
+        holders = ages[:, [0, 0, 1] if ages.shape[1] > 1 else [0]]  # by life state
+        into = {
+            account: sum((x for flow, x in paid if flow.account == account), 0.0 * holders)
+            for account in ("deferred", "exempt")
+        }
+        return TaxRules(
+            opening=opening,
+            tax=self._on_draws(paid, ages, holders, prices),
+            required=np.column_stack([self._required_shares(column) for column in holders.T]),
+            into_deferred=into["deferred"],
+            into_exempt=into["exempt"],
+            estate_rate=self.estate_rate,
+            taxable_drag=self.taxable_drag,
+        )
+
+    def _on_draws(
+        self, paid: Paid, ages: np.ndarray, holders: np.ndarray, prices: np.ndarray
+    ) -> "DrawTax":
+        law = self.law or TaxLaw(Filing(self.brackets), Filing(self.brackets))
+        # By date, life state, partner and kind: ordinary income, then Social Security.
+        incomes = np.zeros((*holders.shape, 2, 2))
+        for flow, amounts in paid:
+            own = {"self": 1.0, None: 0.5, "partner": 0.0}[flow.owner]
+            kind = int(flow.social_security)
+            incomes[..., kind] += flow.taxed * amounts[..., None] * [own, 1 - own]
+        old = ages >= law.extra_deduction_age
+        curves = []
+        for date, life in np.ndindex(holders.shape):
+            own, partner = incomes[date, life]
+            filing, n_old, apart = law.single, old[date, int(life == 2)], 0.0
+            if life or ages.shape[1] == 1:
+                own = own + partner
+            elif law.joint:
+                filing, n_old, own = law.joint, old[date].sum(), own + partner
+            else:
+                apart = filing.tax_by_draw(partner[0], partner[1], old[date, 1], prices[date])[1][0]
+            draws, tax = filing.tax_by_draw(own[0], own[1], n_old, prices[date])
+            penalty = law.penalty_rate * (holders[date, life] < law.penalty_before_age)
+            curves.append((draws, tax + apart + penalty * draws))
+        return DrawTax.through(curves, holders.shape)
+
+    def _required_shares(self, ages: np.ndarray) -> np.ndarray:
+        start = self.required_from_age
+        if start is None and self.law:
+            start = self.law.required_age(ages[0])
+        if start is None:
             return np.zeros(len(ages))
-        divisors = np.take(DIVISORS, ages - FIRST_DIVISOR_AGE, mode="clip")
-        return (ages >= self.required_from_age) / divisors
+        first, divisors = self._divisors
+        return (ages >= start) / np.take(divisors, ages - first, mode="clip")
+
+    @property
+    def _divisors(self) -> tuple[int, tuple[float, ...]]:
+        """The first age of the law's table of required draws, and the table; or the US one."""
+        law = self.law if self.law and self.law.divisors else read_preset("us_2026")
+        return law.first_divisor_age, law.divisors
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +149,29 @@ class DrawTax:
     base: np.ndarray
     knots: np.ndarray
     rises: np.ndarray
+
+    @classmethod
+    def through(
+        cls, curves: Sequence[tuple[np.ndarray, np.ndarray]], shape: tuple[int, ...]
+    ) -> "DrawTax":
+        """From draws and the tax at them, for each date and life state in turn."""
+        bends = []
+        for draws, tax in curves:
+            rates = (np.diff(tax) / np.diff(draws)).round(10)
+            if rates.max() >= 1:
+                raise InputError(
+                    f"Under scenario.tax a draw of {draws[rates.argmax()]:,.0f} meets a marginal "
+                    f"rate of {rates.max():.0%} in all. Lower the rates until that is below 100%."
+                )
+            rises = np.diff(rates, prepend=0)
+            kept = (rises != 0) | (draws[:-1] == 0)
+            bends.append((draws[:-1][kept], rises[kept]))
+        size = max(len(knots) for knots, _ in bends)
+        return cls(
+            np.reshape([tax[0] for _, tax in curves], shape),
+            np.reshape([np.r_[x, [x[-1]] * (size - len(x))] for x, _ in bends], (*shape, size)),
+            np.reshape([np.r_[x, [0] * (size - len(x))] for _, x in bends], (*shape, size)),
+        )
 
     def on(self, draw: Array, step: Array, life: Array) -> Array:
         parts = self.base, self.knots, self.rises
@@ -138,9 +211,3 @@ class TaxRules:
 
 def _ramps(x: Array, knots: Array, rises: Array) -> Array:
     return (rises * (x[..., None] - knots).clip(min=0)).sum(-1)
-
-
-def _check_rate(name: str, rate: float) -> None:
-    if isinstance(rate, int | float) and 1 <= rate < 100:
-        raise InputError(f"{name} is {rate:g}; for {rate:g}%, write {rate / 100:g}.")
-    check_number(name, rate, at_least=0, below=1)

@@ -1,0 +1,175 @@
+"""A country's income tax as figures, read from a preset, and the tax that they put on a draw."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from decumulate.building import build
+from decumulate.errors import InputError, check_integer, check_number
+from decumulate.problem.flows import MAX_MONEY
+from decumulate.problem.lives import MAX_AGE
+
+PRESETS = Path(__file__).with_name("presets")
+_MAX_BYTES = 2**16
+# The shares of a benefit that are taxed above the first and the second of its thresholds.
+_LOWER_SHARE, _UPPER_SHARE = 0.5, 0.85
+
+
+@dataclass(frozen=True)
+class Filing:
+    """The figures for one kind of tax return. The presets explain each."""
+
+    brackets: tuple[tuple[float, ...], ...]
+    deduction: float = 0.0
+    extra_deduction: float = 0.0
+    taper_from: float = 0.0
+    taper_rate: float = 0.0
+    benefit_thresholds: tuple[float, ...] = ()
+
+    def check(self, key: str) -> None:
+        check_brackets(f"{key}.brackets", self.brackets)
+        for name in ("deduction", "extra_deduction", "taper_from"):
+            check_number(f"{key}.{name}", getattr(self, name), at_least=0, at_most=MAX_MONEY)
+        check_rate(f"{key}.taper_rate", self.taper_rate)
+        pair = self.benefit_thresholds
+        if pair and not (len(pair) == 2 and 0 <= pair[0] <= pair[1] <= MAX_MONEY):
+            raise InputError(f"{key}.benefit_thresholds is {list(pair)}; give [lower, upper].")
+
+    def tax_by_draw(
+        self, income: float, benefit: float, n_old: int, prices: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Draws from zero up, and the whole tax at each. Between and beyond them it is linear.
+
+        Args:
+            income, benefit: What else is taxed: Social Security, and all the rest.
+            n_old: How many people get the extra deduction.
+            prices: The price level, which erodes the benefit's thresholds.
+        """
+        low, high = np.array(self.benefit_thresholds or (0, 0)) / prices
+        deduction = self.deduction + n_old * self.extra_deduction
+        starts, rates = np.array([(0, 0), *self.brackets], float).T
+        tapered = self.taper_from + (deduction / self.taper_rate if self.taper_rate else 0)
+
+        def provisional(draw: np.ndarray) -> np.ndarray:
+            return income + draw + benefit / 2
+
+        def phased_in(draw: np.ndarray) -> np.ndarray:
+            lower = (provisional(draw) - low).clip(0, min(benefit, high - low))
+            return _LOWER_SHARE * lower + _UPPER_SHARE * (provisional(draw) - high).clip(0)
+
+        def gross(draw: np.ndarray) -> np.ndarray:
+            capped = phased_in(draw).clip(max=_UPPER_SHARE * benefit)
+            return income + draw + (capped if self.benefit_thresholds else benefit)
+
+        def taxable(draw: np.ndarray) -> np.ndarray:
+            lost = self.taper_rate * (gross(draw) - self.taper_from).clip(0)
+            return gross(draw) - (deduction - lost).clip(0)
+
+        # Each stage is linear between the kinks of those before it, so interpolation finds its own.
+        draws = np.array([0, 2 * (starts[-1] + deduction + tapered + high + benefit + abs(income))])
+        draws[-1] += 1
+        for stage, levels in (
+            (provisional, [low, min(low + benefit, high), high]),
+            (phased_in, [_UPPER_SHARE * benefit] if benefit else []),
+            (gross, [self.taper_from, tapered]),
+            (taxable, starts),
+        ):
+            draws = np.union1d(draws, np.interp(levels, stage(draws), draws))
+        # Two kinks that differ only by rounding would give a slope of noise.
+        draws = draws[np.r_[True, np.diff(draws) > 1e-9 * (draws[1:] + abs(income) + benefit)]]
+        return draws, (taxable(draws)[:, None] - starts).clip(0) @ np.diff(rates, prepend=0)
+
+
+@dataclass(frozen=True)
+class TaxLaw:
+    """A preset's figures, which a scenario holds so that a saved run needs no file.
+
+    Attributes:
+        preset: The name or path that they were read from, if any.
+        joint: For a couple. Without it partners are taxed apart.
+    """
+
+    single: Filing
+    joint: Filing | None = None
+    preset: str | None = None
+    name: str = "Income tax"
+    year: int | None = None
+    sources: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    extra_deduction_age: int = 0
+    penalty_before_age: float = 0.0
+    penalty_rate: float = 0.0
+    required_ages: tuple[tuple[int, ...], ...] = ()
+    first_divisor_age: int = 0
+    divisors: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        self.single.check("single")
+        if self.joint:
+            self.joint.check("joint")
+        for name in ("extra_deduction_age", "penalty_before_age", "first_divisor_age"):
+            check_number(name, getattr(self, name), at_least=0, at_most=MAX_AGE)
+        check_rate("penalty_rate", self.penalty_rate)
+        for divisor in self.divisors:
+            check_number("One of divisors", divisor, at_least=1)
+        if self.required_ages and not (self.divisors and self.year):
+            raise InputError("required_ages needs year and divisors too; add them.")
+        for pair in self.required_ages:
+            if len(pair) != 2:
+                raise InputError(f"required_ages holds {list(pair)}; give [born in or after, age].")
+            check_integer("An age in required_ages", pair[1], self.first_divisor_age, MAX_AGE)
+
+    @property
+    def depends_on_age(self) -> bool:
+        return bool(self.extra_deduction_age or self.penalty_before_age or self.required_ages)
+
+    def required_age(self, age: int) -> int | None:
+        """From when draws are required of someone who is `age` in the law's year."""
+        rules = [rule for rule in self.required_ages if rule[0] <= (self.year or 0) - age]
+        return max(rules)[1] if rules else None
+
+
+def read_preset(preset: str) -> TaxLaw:
+    """The figures of one of the package's presets, by name, or of a file in the same form."""
+    shipped = {path.stem: path for path in sorted(PRESETS.glob("*.toml"))}
+    path = shipped.get(preset) or Path(preset).expanduser()
+    hint = f"Give {', '.join(shipped)}, or the path of your own copy of one of them from {PRESETS}."
+    try:
+        if not path.is_file() or path.stat().st_size > _MAX_BYTES:
+            raise OSError
+        values = tomllib.loads(path.read_text("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeError, RecursionError) as error:
+        raise InputError(f"scenario.tax.preset: {path} is not TOML ({error}). {hint}") from error
+    except (OSError, ValueError):
+        raise InputError(f"scenario.tax.preset is {preset!r}, which is no preset. {hint}") from None
+    try:
+        return build(TaxLaw, {"name": path.stem} | values, "", preset=preset)
+    except InputError as error:
+        raise InputError(f"scenario.tax.preset: in {path}, {error}") from error
+
+
+def check_brackets(key: str, brackets: Sequence[Sequence[float]]) -> None:
+    if not isinstance(brackets, list | tuple | np.ndarray):
+        raise InputError(f"{key} is {brackets!r}; give a list of [income from which, rate].")
+    for index, bracket in enumerate(brackets):
+        name = f"{key}[{index}]"
+        if not isinstance(bracket, list | tuple | np.ndarray) or len(bracket) != 2:
+            raise InputError(f"{name} is {bracket!r}; give [income from which, rate].")
+        check_number(f"The income in {name}", bracket[0], at_least=0, at_most=MAX_MONEY)
+        check_rate(f"The rate in {name}", bracket[1])
+    for (low, _), (high, _) in pairwise(brackets):
+        if high <= low:
+            raise InputError(
+                f"{key} is out of order: {high:g} comes after {low:g}. List the incomes from the "
+                "lowest up."
+            )
+
+
+def check_rate(name: str, rate: float) -> None:
+    if isinstance(rate, int | float) and 1 <= rate < 100:
+        raise InputError(f"{name} is {rate:g}; for {rate:g}%, write {rate / 100:g}.")
+    check_number(name, rate, at_least=0, below=1)
