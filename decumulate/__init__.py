@@ -25,11 +25,20 @@ __all__ = [
     "train",
 ]
 
-gymnasium.register(
-    "Decumulation-v0",
-    entry_point="decumulate.envs.single:DecumulationEnv",
-    vector_entry_point="decumulate.envs.vector:DecumulationVectorEnv",
-)
+for _name, _settings in {
+    "Decumulation": {},
+    "Household": {"task": "household"},
+    "Couple": {"task": "couple"},
+    "Signal": {"task": "signal"},
+    "Taxed": {"task": "taxed"},
+    "FourStocks": {"task": "four_stocks"},
+}.items():
+    gymnasium.register(
+        f"{_name}-v0",
+        entry_point="decumulate.envs.single:DecumulationEnv",
+        vector_entry_point="decumulate.envs.vector:DecumulationVectorEnv",
+        kwargs=_settings,
+    )
 
 # These need torch or numba, which take seconds to import; `--help` and `advise` need neither.
 _HOMES = {

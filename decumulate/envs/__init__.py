@@ -1,9 +1,10 @@
-"""The problem, the one definition of a step, and the environments built on it."""
+"""The Gymnasium and differentiable environments, and the fixed tasks."""
 
 from typing import TYPE_CHECKING, Any
 
 from decumulate.envs.single import DecumulationEnv
 from decumulate.envs.spaces import decode_action, encode_action
+from decumulate.envs.tasks import TASKS, task
 from decumulate.envs.threshold import learn_w_star, set_w_star
 from decumulate.envs.vector import DecumulationVectorEnv
 from decumulate.problem import CashFlow, Mortality, Objective, Problem, Scenario, gompertz
@@ -12,6 +13,7 @@ if TYPE_CHECKING:
     from decumulate.envs.differentiable import DifferentiableEnv
 
 __all__ = [
+    "TASKS",
     "CashFlow",
     "DecumulationEnv",
     "DecumulationVectorEnv",
@@ -25,6 +27,7 @@ __all__ = [
     "gompertz",
     "learn_w_star",
     "set_w_star",
+    "task",
 ]
 
 

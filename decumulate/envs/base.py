@@ -7,6 +7,7 @@ import numpy as np
 
 from decumulate.envs.rendering import History
 from decumulate.envs.spaces import Spaces
+from decumulate.envs.tasks import task
 from decumulate.errors import InputError, check_number
 from decumulate.markets import Paths
 from decumulate.problem import Problem
@@ -27,11 +28,18 @@ class EnvBase:
         parts = {name: part for name, part in parts.items() if part is not None}
         if not isinstance(problem, Problem | None):
             raise InputError(f"problem is {problem!r:.80}; give a Problem object.")
+        if (name := parts.pop("task", None)) is not None:
+            if problem or parts:
+                raise InputError(
+                    f"The task {name} is a fixed problem. Give {next(iter(parts), 'problem')}= to "
+                    "Decumulation-v0 instead."
+                )
+            problem = task(name)
         if problem and parts:
             name = next(iter(parts))
             raise InputError(
-                f"problem= already holds a {name}, so {name}= cannot go beside it (and a task is a "
-                f"fixed problem). Give problem=dataclasses.replace(problem, {name}=...)."
+                f"problem= is a whole problem, so {name}= cannot go beside it. Give "
+                f"problem=dataclasses.replace(problem, {name}=...)."
             )
         if render_mode not in (None, "rgb_array"):
             raise InputError(f"render_mode is {render_mode!r}; give 'rgb_array' or None.")

@@ -41,6 +41,7 @@ class DifferentiableEnv(EnvBase):
         num_envs: int = 1,
         *,
         problem: Problem | None = None,
+        task: str | None = None,
         scenario: Scenario | None = None,
         objective: Objective | None = None,
         market: Market | None = None,
@@ -50,7 +51,7 @@ class DifferentiableEnv(EnvBase):
         device: torch.device | str | None = None,
     ) -> None:
         check_integer("num_envs", num_envs, 1, 2**24)
-        parts = {"scenario": scenario, "objective": objective, "market": market}
+        parts = {"task": task, "scenario": scenario, "objective": objective, "market": market}
         self._set_up(problem, w_star, render_mode, num_envs, **parts)
         self.num_envs = num_envs
         self._like = torch.empty(0, dtype=dtype, device=device)

@@ -21,7 +21,7 @@ class DecumulationEnv(EnvBase, gymnasium.Env):
     on a given path.
 
     Args:
-        problem: Or else any of its three parts; by default the paper's base case.
+        problem: Or else a `task`'s name, or any of the three parts; by default the base case.
         w_star: In money; by default the objective's target, or else 5% of the initial wealth.
     """
 
@@ -31,15 +31,15 @@ class DecumulationEnv(EnvBase, gymnasium.Env):
         self,
         *,
         problem: Problem | None = None,
+        task: str | None = None,
         scenario: Scenario | None = None,
         objective: Objective | None = None,
         market: Market | None = None,
         w_star: float | None = None,
         render_mode: str | None = None,
     ) -> None:
-        self._set_up(
-            problem, w_star, render_mode, 1, scenario=scenario, objective=objective, market=market
-        )
+        parts = {"task": task, "scenario": scenario, "objective": objective, "market": market}
+        self._set_up(problem, w_star, render_mode, 1, **parts)
         self.metadata = dict(RENDER_METADATA)  # Gymnasium's vectorisers write to it
         self.observation_space = self._spaces.observation_space()
         self.action_space = self._spaces.action_space()

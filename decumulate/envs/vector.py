@@ -30,6 +30,7 @@ class DecumulationVectorEnv(EnvBase, VectorEnv):
         num_envs: int = 1,
         *,
         problem: Problem | None = None,
+        task: str | None = None,
         scenario: Scenario | None = None,
         objective: Objective | None = None,
         market: Market | None = None,
@@ -44,7 +45,7 @@ class DecumulationVectorEnv(EnvBase, VectorEnv):
                 f"autoreset_mode is {autoreset_mode!r}; give an AutoresetMode or one of: "
                 f"{', '.join(modes)}."
             )
-        parts = {"scenario": scenario, "objective": objective, "market": market}
+        parts = {"task": task, "scenario": scenario, "objective": objective, "market": market}
         self._set_up(problem, w_star, render_mode, num_envs, **parts)
         self.num_envs = num_envs
         self.autoreset_mode = AutoresetMode(autoreset_mode)
