@@ -15,7 +15,7 @@ from decumulate.reading.files import read_sheets
 from decumulate.reading.numerals import is_number, parse_numbers
 from decumulate.reading.reshaping import series_of, tables_of
 from decumulate.reading.series import Column
-from decumulate.reading.tables import Table
+from decumulate.reading.table import Table
 
 _LISTED = 40
 
@@ -36,7 +36,7 @@ class Entry:
         table.check_rows()
         rows = np.array([number for number, _ in table.rows])
         days = parse_dates(table.dates, lambda at: f"{table.origin}, row {rows[at]}", day_first)
-        table.check_skipped(days)
+        table.check_dates(days)
         values, signs = parse_numbers(
             columns[self.index],
             lambda at: f"{table.origin}, row {rows[at]}, column {self.name!r}",

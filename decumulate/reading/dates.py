@@ -15,7 +15,7 @@ _ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _SHAPES = {
     "full": _ISO,
     "month": re.compile(r"\d\d?/\d\d"),
-    "year": re.compile(rf"{_YEAR}(?:\.0)?"),
+    "year": re.compile(rf"{_YEAR}(?:\.0|-M13)?"),  # M13 is the BLS's average of the year
     "decimal": re.compile(rf"{_YEAR}[.,]\d+"),
     "serial": re.compile(r"(?:\d{5}|\d{9,10}|\d{12,13})(?:\.\d+)?"),
 }

@@ -25,6 +25,7 @@ _HINTS = {
     r"|(after|net of|adjusted for) inflation|constant (dollars|prices)|\bdfii\d",
     "dividend": r"\bdiv(s|idend\w*)?\b|distribution|income|coupon|payout|\b(d\d*|dps)$",
     "adjusted": r"\badj(usted)? ?close|total return",
+    "cumulative returns": r"cumul|\bytd\b|since incep",
     "basis points": r"\bbps?\b|basis points",
     "logarithms": r"(?<![a-z])(log|ln)(?![a-z])|logret",
 }

@@ -1,6 +1,5 @@
 """The one judgement of what a column holds. Where it cannot be told, the user is asked."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,9 +8,11 @@ import numpy as np
 from decumulate.errors import InputError
 from decumulate.reading import KINDS
 from decumulate.reading.headings import hints
+from decumulate.reading.leaps import find_leap
 from decumulate.reading.series import Column
 
 _IN_PERCENT = {"return": "percent", "yield": "percent_yield", "yearly": "percent_yearly"}
+_YIELDS = {"return": "yield", "percent": "percent_yield"}
 _YEARLY = {"return": "yearly", "percent": "percent_yearly"}
 
 
@@ -26,13 +27,16 @@ def with_kind(column: Column, given: str, setting: str, beside: Sequence[Column]
     if given != "auto":
         if column.percent_signs and given in ("level", "gross"):
             raise InputError(f"{where} has percent signs; set {setting.format('percent')}.")
-        return replace(
-            column, kind=_IN_PERCENT.get(given, given) if column.percent_signs else given
-        )
-    simple = f"{setting.format('return')} or {setting.format('percent')}"
-    for form in hints(column.name) & {"basis points", "logarithms"}:
-        raise InputError(f"{where} seems to hold {form}. Give simple returns, and set {simple}.")
+        kind = _IN_PERCENT.get(given, given) if column.percent_signs else given
+        return replace(column, kind=kind)
     kinds = _Evidence(column, inflation="inflation" in setting).kinds()
+    unread = {"basis points", "logarithms", *["cumulative returns"] * (kinds != ["level"])}
+    for form in hints(column.name) & unread:
+        raise InputError(
+            f"{where} seems to hold {form}. Give levels or each row's simple return, and set "
+            f"{' or '.join(map(setting.format, ('level', 'return', 'percent')))}."
+        )
+    # Returns of 0.02% and of 2% look alike; beside a column in percent, the first is likely.
     others = [one for one in beside if one.origin == column.origin and not one.percent_signs]
     if kinds == ["return"] and any(_Evidence(one).kinds() == ["percent"] for one in others):
         kinds = ["percent", "return"]
@@ -44,7 +48,7 @@ def with_kind(column: Column, given: str, setting: str, beside: Sequence[Column]
             f"Set {' or '.join(map(setting.format, kinds))}."
         )
     column = replace(column, kind=kinds[0])
-    if fault := _leap(column):
+    if fault := find_leap(column):
         raise InputError(
             f"{fault}, as if the unit or the base changed there. Correct the file, or if it is "
             f"right set {setting.format(column.kind)}."
@@ -91,22 +95,18 @@ class _Evidence:
         near_one = self.low > 0.3 and high < 2.5 and 0.9 < self.middle < 1.3 and values.max() < 5
         rebased = values[0] in (1, 10) and (values != values.round(3)).any()
         named = "level" in says and (smooth or not near_one) and high > 0.5
-        if not is_rate and (
-            named or (smooth and long and (rebased or ("stock" in says and high > 0.5)))
-        ):
+        like_stocks = "stock" in says and high > 0.5
+        if not is_rate and (named or (smooth and long and (rebased or like_stocks))):
             return ["level"]
         if near_one and not smooth and (long or is_rate or "gross" in says):
             return ["gross"] if abs(self.middle - 1) < 0.4 * self.dt else ["gross", "percent"]
         if near_one:
             return ["level", "gross", "percent", "percent_yield"]
         # Returns vary by much of their own size from row to row; too few rows hide smoothness.
-        if (
-            high > 0.5
-            and not is_rate
-            and (smooth or not changes.size or np.median(np.abs(changes)) < 0.2)
-        ):
-            return ["level", "percent_yield", "percent"]
-        return []
+        creeps = smooth or not changes.size or np.median(np.abs(changes)) < 0.2
+        return (
+            ["level", "percent_yield", "percent"] if creeps and high > 0.5 and not is_rate else []
+        )
 
     def _yields(self) -> list[str]:
         percent = "percent" in self.says or self.high > 0.5
@@ -136,10 +136,11 @@ class _Evidence:
         a_year = abs(self.middle) / self.dt / (100 if kinds == ["percent"] else 1)
         if not yearly and a_year <= self._credible_rate(percent=kinds == ["percent"]):
             return kinds
-        yearly_kinds = [_YEARLY[kind] for kind in kinds if self.dt < 1]
-        return [
-            *dict.fromkeys([*yearly_kinds, *kinds, "percent", *["level"] * ("level" in self.says)])
-        ]
+        # Too high for each row's own rate: it may be a year's, or in percent, or a level.
+        by_year = _YIELDS if "cash" in self.says and not self.inflation else _YEARLY
+        others = [by_year[kind] for kind in kinds if self.dt < 1]
+        level = ["level"] if "level" in self.says else []
+        return list(dict.fromkeys([*others, *kinds, "percent", *level]))
 
     def _credible_rate(self, percent: bool) -> float:
         """The most that a year's steady growth can be, before rows look like percents or years."""
@@ -150,40 +151,8 @@ class _Evidence:
         if self.inflation and telling and "each row" not in self.says:
             return 0.045 if self.smooth else 0.09  # overlapping years make a series smooth
         if not self.inflation and telling and (one_sided or (self.smooth and count >= 24)):
+            # This is cash. A "rate" is usually quoted by the year, and a "return" is not.
             if self.says & {"return", "each row"}:
                 return 0.15 if percent else 0.08
             return 0 if "rate" in self.says and self.smooth else 0.06
         return 0.15 if one_sided and (self.smooth or self.inflation) else np.inf
-
-
-def _leap(column: Column) -> str | None:
-    """Where a column makes a move that stands far apart from all its others, if it does."""
-    known = np.flatnonzero(
-        column.values > 0 if column.kind == "level" else np.abs(column.values) > 0
-    )
-    values = column.fractions[known]
-    if column.kind == "level":
-        moves, least = np.abs(np.diff(np.log(values), prepend=np.log(values[:1]))), 0.6
-    elif re.search("yield|yearly", column.kind):
-        moves, least = np.abs(np.diff(values, prepend=values[:1])), 0.02
-    else:
-        moves, least = np.abs(values - (column.kind == "gross")), 0.2
-        moves[values <= -1] = 0  # refused later, with the exact reason
-    if len(moves) < 4:
-        return None
-    typical, top = np.median(moves), np.sort(moves)[::-1][: len(moves) // 10 + 3]
-    apart = (top[:-1] > 3 * top[1:]) & (top[:-1] > max(least, 10 * typical))
-    if apart.any() or top[0] > max(1.2, 30 * typical):
-        at = known[moves.argmax()]
-        return f"{column.place(at)}: the column leaps to {column.values[at]:g}"
-    # Percents that follow fractions: two-sided returns whose spread changes about a hundredfold.
-    blocks = np.array_split(values, len(values) // 12 or 1)
-    spreads = np.array(
-        [np.abs(one).max() if one.min() < 0 < one.max() else np.nan for one in blocks]
-    )
-    if column.kind == "percent" and np.fmax.reduce(spreads) > max(
-        0.02, 50 * np.fmin.reduce(spreads)
-    ):
-        at = known[sum(map(len, blocks[: np.nanargmin(spreads)]))]
-        return f"{column.place(at)}: the values near it are a hundredth of the others"
-    return None

@@ -133,7 +133,8 @@ def _sex(text: str) -> str | None:
 def _age(cell: str, q: str) -> int | None:
     """The age in "65", "65-66" or "100 or over"; None for a band of five years or a footnote."""
     match = re.fullmatch(r"(\D*)(\d{1,3})(?:[.,]0+)?(?: ?(?:[-–]|to) ?(\d{1,3}))?(\D*)", cell)
-    if not match or (match[3] and int(match[3]) != int(match[2]) + 1):
+    closing = re.fullmatch(r"1([.,]0*)?|100 ?%", q)  # whatever band it names, all die in it
+    if not match or (match[3] and int(match[3]) != int(match[2]) + 1 and not closing):
         return None
     if len(match[1] + match[4]) > 1 and not is_number(q):
         return None

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from decumulate.reading.cells import Row, Sheet, cell_at, check_widths, columns_of, plain
 from decumulate.reading.dates import date_shape
+from decumulate.reading.finding import find_tables
 from decumulate.reading.months import month_numbers
-from decumulate.reading.numerals import is_text
-from decumulate.reading.tables import Table, find_tables
+from decumulate.reading.numerals import is_number, is_text
+from decumulate.reading.table import Table
 
 _COARSE_FIRST = {"year": 0, "quarter": 1, "month": 2, "full": 2}
 
@@ -18,7 +19,12 @@ def tables_of(sheet: Sheet, origin: str) -> list[Table]:
     if (top := _row_of_dates(sheet.rows)) is not None:
         rows = sheet.rows[top:]
         check_widths(rows, len(rows[0][1]), sheet.separator, origin)
-        sheet = Sheet(sheet.name, list(enumerate(columns_of(rows), 1)))
+        # The names must come first, to be the header.
+        names_first = sorted(
+            enumerate(columns_of(rows), 1),
+            key=lambda x: any(map(is_number, x[1][1:])) or bool(date_shape(x[1][0])),
+        )
+        sheet = Sheet(sheet.name, names_first)
         origin += " (transposed)"
     return find_tables(_months_down(sheet, origin), origin)
 
@@ -40,28 +46,31 @@ def _months_down(sheet: Sheet, origin: str) -> Sheet:
     rows: list[Row] = []
     periods, width = dict[int, str](), 0
     for number, cells in sheet.rows:
-        left = cells[: min(periods, default=0)]
+        left = [cell for at, cell in enumerate(cells) if at not in periods]
         years = [at for at, cell in enumerate(left) if date_shape(cell.rstrip("*")) == "year"]
-        if years:
+        if periods and years:
             check_widths([(number, cells)], width, sheet.separator, origin)
             year = left.pop(years[0])[:4]
             left = [cell if is_text(cell) else "" for cell in left]  # a number there is a total
             rows += [
-                (number, [f"{year}-{period}", *left, cell_at(cells, column)])
+                (number, [f"{year}-{period}", cell_at(cells, column), *left])
                 for column, period in periods.items()
             ]
         elif found := _periods(cells):
             periods, width = found, len(cells)
-            name = "monthly" if len(found) == 12 else "quarterly"
-            rows.append((number, ["date", *[""] * (min(found) - 1), name]))
+            names = [x for x in cells[:1] if 0 not in found and plain(x) not in ("", "year")]
+            if rows and not any(rows[-1][1][1:]):
+                names.append(rows[-1][1][0])  # the title
+            rows.append((number, ["date", [*names, "series"][0]]))
         else:
-            rows.append((number, left or cells))
+            periods = {} if date_shape(cells[0]) else periods  # a plain table has begun
+            rows.append((number, cells))
     return replace(sheet, rows=rows) if len(rows) > len(sheet.rows) else sheet
 
 
 def _periods(cells: list[str]) -> dict[int, str]:
     """The columns that a header gives to January to December, or to the four quarters."""
-    if len(cells) < 5 or any(map(date_shape, cells[:1])):
+    if len(cells) < 5 or any(map(date_shape, cells)):
         return {}
     words = [plain(cell.removesuffix(".0")) for cell in cells]
     quarters = {at: word for at, word in enumerate(words) if re.fullmatch(r"q\d|\dq", word)}
@@ -69,7 +78,7 @@ def _periods(cells: list[str]) -> dict[int, str]:
         return quarters
     months = month_numbers(words) if len(words) > 12 else {}
     months |= {word: int(x[1]) for word in words if (x := re.fullmatch(r"m?(\d\d?)月?", word))}
-    found = {at: months[word] for at, word in enumerate(words) if at and word in months}
+    found = {at: months[word] for at, word in enumerate(words) if word in months}
     in_order = list(found.values()) in ([*range(1, 13)], [*range(12, 0, -1)])
     return {at: f"{month:02d}" for at, month in found.items()} if in_order else {}
 
@@ -77,9 +86,10 @@ def _periods(cells: list[str]) -> dict[int, str]:
 def series_of(table: Table) -> dict[str, Table]:
     """The parts of a table in long form by their labels, or else the whole under no label."""
     labels = _label_columns(table)
-    parts = defaultdict(list)
+    parts, spellings = defaultdict(list), dict[str, str]()
     for number, cells in table.rows:
         label = " ".join(cell_at(cells, column) for column in labels)
+        label = spellings.setdefault(label.casefold().strip(". "), label)
         parts[label].append((number, ["" if at in labels else x for at, x in enumerate(cells)]))
     return {label: _finest(replace(table, rows=rows)) for label, rows in parts.items()}
 

@@ -29,7 +29,7 @@ def table(columns, dates=MONTHS):
     ("name", "settings", "answer", "means"),
     [
         ("low_returns_in_percent", {"assets": [2, 3]}, ("auto", "percent"), (0.44, 0.01)),
-        ("yearly_rate_in_monthly_rows", {"assets": [2, 3]}, ("auto", "yearly"), (0.44, 0.07)),
+        ("yearly_rate_in_monthly_rows", {"assets": [2, 3]}, ("auto", "yield"), (0.47, 0.07)),
         ("one_cell_in_percent", BOTH, ("return", "auto"), None),
         ("overnight_rate", {"assets": [2, 3]}, None, (0.47, 0.28)),
         (
@@ -65,9 +65,10 @@ def test_the_sample_files(read, name, settings, answer, means):
         ({"Cash": -0.04 * DRIFT}, MONTHS, r"\[percent\]"),
         ({"A": 300 * STOCKS, "Bills": 0.03 * DRIFT}, range(1960, 2020), r"\[auto,percent\]"),
         ({"A": 100 * STOCKS, "Short bonds": STOCKS[::-1]}, MONTHS, r"\[auto,percent\]"),
-        ({"Bill rate": 0.002 * DRIFT}, MONTHS, r"\[yearly\]"),
-        ({"Cash": 0.03 * DRIFT}, MONTHS, r"\[yearly\]"),
-        ({"Cash % p.a.": 0.3 * DRIFT}, MONTHS, r"\[percent_yearly\]"),
+        ({"Cumulative return": PRICE / 100 - 1}, MONTHS, "cumulative"),
+        ({"Bill rate": 0.002 * DRIFT}, MONTHS, r"\[yield\]"),
+        ({"Cash": 0.03 * DRIFT}, MONTHS, r"\[yield\]"),
+        ({"Cash % p.a.": 0.3 * DRIFT}, MONTHS, r"\[percent_yield\]"),
         ({"Return, last 12 months": 3 * STOCKS}, MONTHS, "yearly rates"),
         ({"Fund": np.r_[STOCKS[:9], 0.7, STOCKS[10:]]}, MONTHS, "row 11"),
         ({"Fund": np.r_[STOCKS[:9] / 3, -0.45, -0.3, STOCKS[11:] / 3]}, MONTHS, "row 11"),
@@ -130,6 +131,12 @@ def test_a_missing_month_of_prices_is_interpolated(read, mark):
     assert any("2000-10, 2002-07, 2002-08" in note for note in history.notes)
     with pytest.raises(InputError, match=r"row 11.*2000-10"):
         without(range(9, 13))
+
+
+def test_a_missing_rate_of_inflation_is_interpolated(read):
+    rates = np.where(np.arange(60) == 9, np.nan, 0.002)
+    history = read(table({"Fund": STOCKS, "Inflation": rates}), inflation="Inflation")
+    np.testing.assert_allclose(1 + history.returns[:, 0], (1 + STOCKS) / 1.002)
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_forms(read, content):
 
 
 @pytest.mark.parametrize(
-    "last", ["67+", "67 or over", "67 years and older", ">=67", "≥ 67", "67 ans et plus", "67-"]
+    "last", ["67+", "67 or over", "67 years and older", ">=67", "≥ 67", "67 ans et plus", "67-120"]
 )
 def test_an_open_last_row(read, last):
     assert read(PLAIN.replace("67", last) + "1 A footnote\n") == (0.012, 0.015, 1)

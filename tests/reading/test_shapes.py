@@ -6,6 +6,7 @@ import gzip
 import io
 import lzma
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -37,6 +38,15 @@ SHAPES = {
     "long by two labels": pd.concat(
         [LONG.assign(land="US"), LONG.assign(land="UK", asset=LONG.asset + " abroad")]
     ).to_csv(index=False),
+    "long in mixed case": LONG.to_csv(index=False).replace("Stocks", "STOCKS", 3),
+    "transposed, names last": WIDE.T.assign(Asset=BOTH).to_csv(index=False),
+    "with the average of a year": "Year,Period,Stocks,Bonds\n"
+    + WIDE.to_csv(header=False)
+    .replace("\n2010-01", "\n2009-13,0,0\n2010-01")
+    .replace("9-", "9,M")
+    .replace("2010-", "2010,M")
+    .replace("2011-", "2011,M"),
+    "ending in a year": WIDE.to_csv() + "2011,0.1,0.2\n",
     "transposed": WIDE.T.to_csv(),
     "transposed with codes": "A title\n\n" + WIDE.T.set_index([["S", "B"]], append=True).to_csv(),
     "transposed, newest first": WIDE[::-1].T.to_csv(sep=";", decimal=","),
@@ -74,6 +84,7 @@ def test_a_ticker_among_quotes_is_its_close(read):
         GRID.set_axis(ENGLISH, axis=1).assign(YTD=0.1),
         GRID.set_axis(ENGLISH, axis=1)[::-1],
         GRID.set_axis(ENGLISH, axis=1).T,
+        GRID.set_axis(ENGLISH, axis=1).reset_index().iloc[:, ::-1].set_index("Dec"),
         GRID.set_axis(range(1, 13), axis=1),
         GRID.set_axis(ENGLISH, axis=1).assign(Total=0.1)[["Total", *ENGLISH]],
     ],
@@ -86,6 +97,12 @@ def test_a_column_for_each_month_of_several_funds(read):
     bonds = pd.DataFrame(RETURNS[:, 1].reshape(3, 12), GRID.index)
     both = pd.concat({"Stocks": GRID, "Bonds": bonds}, names=["Fund"]).set_axis(ENGLISH, axis=1)
     assert_same(read(both.to_csv(), assets=BOTH))
+
+
+def test_stacked_tables_of_months_go_by_their_titles(read):
+    bonds = pd.DataFrame(RETURNS[:, 1].reshape(3, 12), GRID.index)
+    stocks, bonds = (one.to_csv(header=ENGLISH) for one in (GRID, bonds))
+    assert_same(read(f"Stocks\n{stocks}\nBonds\n{bonds}", assets=BOTH))
 
 
 def test_a_column_for_each_quarter_with_the_year_unfinished(read):
@@ -141,6 +158,12 @@ def test_compressed_files(read, pack):
         read(pack(b"\n" * 3 * 10**6))
 
 
+def test_an_xls_workbook(read):
+    history = read((Path(__file__).parent / "cases" / "made_up_levels.xls").read_bytes())
+    assert history.dates == ("2020-02", "2020-03")  # the last row's value is #N/A
+    np.testing.assert_allclose(history.returns[:, 0], [0.1, -0.1])
+
+
 def test_a_zip_of_several_files(read):
     with pytest.raises(InputError, match="several files"):
         read(zipped(WIDE.to_csv(), "other.csv"))
@@ -165,12 +188,18 @@ def test_a_workbook_with_one_far_cell(read, cell, readable):
 
 
 @pytest.mark.parametrize("shape", ["wide", "long by date"])
-@pytest.mark.parametrize("typo", ["2010-O6", "Jume 2010", "201-06", "?"])
+@pytest.mark.parametrize("typo", ["2010-O6", "Jume 2010", "201-06", "?", "2091-06"])
 def test_an_unreadable_date_is_named(read, shape, typo):
     content = SHAPES.get(shape, WIDE.to_csv()).replace("2010-06", typo, 1)
     with pytest.raises(InputError, match=r"row \d+: '.*' is not a date") as caught:
         read(content, assets=BOTH)
     assert typo in str(caught.value)
+
+
+@pytest.mark.parametrize(("date", "typo"), [("2009-01", "2009-O1"), ("2011-12", "2011-l2")])
+def test_an_unreadable_date_at_either_end(read, date, typo):
+    with pytest.raises(InputError, match=f"{typo}' is not a date"):
+        read(WIDE.to_csv().replace(date, typo), assets=BOTH)
 
 
 def test_repeated_dates_are_named_whatever_the_values(read):

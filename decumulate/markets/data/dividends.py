@@ -15,7 +15,7 @@ def pays_dividends(terms: list[Column], basis: str | None) -> bool:
     if len(terms) != 2:
         return False
     paid, price = sorted(terms, key=lambda one: np.nanmean(one.values))
-    is_price = np.nanmin(price.values) >= 0 and not price.percent_signs
+    is_price = all(np.nanmin(one.values) >= 0 for one in terms) and not price.percent_signs
     return is_price and (basis is not None or "dividend" in hints(paid.heading))
 
 
@@ -30,9 +30,8 @@ def with_dividends(terms: list[Column], given: str, setting: str, basis: str | N
     if price.kind != "level":
         raise InputError(f"{name!r} needs a price; if it has one, set {setting.format('level')}.")
     # Where most rows have no payment, a blank is none. Elsewhere a blank is a gap.
-    sparse = np.mean(paid.values > 0) < 0.5 and (
-        np.diff(paid.values > 0).sum() > 2 or price.per_year == 1
-    )
+    pays = paid.values > 0
+    sparse = pays.mean() < 0.5 and np.diff(pays).sum() > 2
     paid = without_padding(replace(paid, kind="signal" if sparse else "level"))
     amounts = np.nan_to_num(paid.values) if sparse else paid.values
     if paid.percent_signs or hints(paid.heading) & {"yield", "percent"}:
@@ -51,12 +50,12 @@ def with_dividends(terms: list[Column], given: str, setting: str, basis: str | N
         )
     shares = shares if basis == "paid" else shares / price.per_year
     a_year = np.nanmean(shares) * price.per_year
-    if not 0 <= a_year < 0.25 or np.nanmin(shares) < 0:
+    if not a_year < 0.25:
         raise InputError(
-            f"{name!r} would pay dividends of {a_year:.0%} a year, or negative ones. Give both "
+            f"{name!r} would pay dividends of {a_year:.0%} a year. Give both "
             "columns in one unit, and check data.dividends."
         )
     each = "what each row paid" if basis == "paid" else "a yearly amount"
     note = f"{paid.name!r} is taken as {each}, and reinvested: {a_year:.1%} a year."
-    values = price.values * np.nancumprod(1 + shares) + 0 * shares
+    values = np.where(np.isnan(shares), np.nan, price.values * np.nancumprod(1 + shares))
     return replace(price, name=name, values=values, notes=(*price.notes, *paid.notes, note))

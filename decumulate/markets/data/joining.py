@@ -127,9 +127,9 @@ def _check_credible(column: Column, returns: np.ndarray, ends: np.ndarray, per_y
         )
     a_year = per_year * np.median(np.log1p(returns))
     steady = np.mean(np.sign(returns) == np.sign(a_year)) > 0.9
-    if len(returns) >= 10 and abs(a_year) > (
-        0.4 if steady else np.inf if len(returns) < 5 * per_year else 1.5
-    ):
+    # In log returns a year. A volatile asset can do much better, but not for five years.
+    limit = 0.4 if steady else 1.5 if len(returns) >= 5 * per_year else np.inf
+    if len(returns) >= 10 and abs(a_year) > limit:
         raise InputError(
             f"Column {column.name!r}, read as {column.kind}, gives a real return of "
             f"{np.expm1(a_year):,.0%} in a typical year, which no asset keeps up. Check data.kinds "

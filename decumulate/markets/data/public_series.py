@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -59,14 +59,17 @@ _NOTES = (
 
 
 def load_arch(settings: DataSettings) -> ReturnHistory:
-    # The files are read directly, since importing arch takes seconds.
-    package = find_spec("arch")
-    folder = Path(package.origin if package and package.origin else "").parent / "data"
-    stocks, bonds, prices = (
-        replace(_read(one, folder / one.files[0], "arch"), name=name, origin=f"arch: {one.column}")
-        for name, one in _IN_ARCH.items()
-    )
+    stocks, bonds, prices = map(_from_arch, _IN_ARCH)
     return join([stocks, bonds], prices, [], settings, _ARCH_NOTES)
+
+
+@cache
+def _from_arch(name: str) -> Column:
+    # The files are read directly, since importing arch takes seconds.
+    package, one = find_spec("arch"), _IN_ARCH[name]
+    folder = Path(package.origin if package and package.origin else "").parent / "data"
+    column = _read(one, folder / one.files[0], "the installation of arch")
+    return replace(column, name=name, origin=f"arch: {one.column}")
 
 
 def load_us_1926(settings: DataSettings) -> ReturnHistory:

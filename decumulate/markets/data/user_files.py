@@ -94,7 +94,7 @@ def _on_the_choice(terms: list[Entry], files: Catalogue) -> Iterator[str]:
         )
     if table.skipped:
         rows = ", ".join(map(str, sorted(table.skipped)[:10])) + ", …" * (len(table.skipped) > 10)
-        yield f"{table.origin}: rows without a date like the others were left out: {rows}."
+        yield f"{table.origin}: rows unlike the others were left out: {rows}."
     dated = {at for at, cell in enumerate(table.rows[0][1]) if date_shape(cell) and is_text(cell)}
     if dated - set(table.date_columns):
         used = table.date_columns[0] + 1

@@ -3,82 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
-from decumulate.errors import InputError
-from decumulate.reading.cells import Row, Sheet, cell_at, check_widths, columns_of, plain
+from decumulate.reading.cells import Row, Sheet, cell_at, columns_of, plain
 from decumulate.reading.dates import date_shape
 from decumulate.reading.months import is_month, month_numbers
 from decumulate.reading.numerals import is_number, is_text
+from decumulate.reading.table import SUMMARY, Table, date_text
 
 _SAMPLE = 300
 _HEADER_ROWS = 8
-_SUMMARY = re.compile(r"total|\bsum|mean|average|avg|ytd", re.I)
-_FOOTNOTE = re.compile(r" ?(?:[*†‡]+|[(\[][A-Za-z][)\]])$")
-
-
-@dataclass
-class Table:
-    """A run of dated rows.
-
-    Attributes:
-        date_columns: One, or those of the year, the month and perhaps the day.
-        header: The rows of names above it, from the top.
-        skipped: Rows in or beside it that have numbers but no date, with what stands in its place.
-    """
-
-    origin: str
-    separator: str
-    date_columns: list[int]
-    header: list[list[str]]
-    rows: list[Row] = field(default_factory=list)
-    skipped: dict[int, str] = field(default_factory=dict)
-
-    @cached_property
-    def dates(self) -> list[str]:
-        return [_date_text(cells, self.date_columns) for _, cells in self.rows]
-
-    def labels(self, column: int) -> list[str]:
-        """The header's cells above a column, from the top."""
-        cells = [cell_at(cells, column) for cells in self.header]
-        return [cell for cell in cells if cell and date_shape(cell) != "full"]
-
-    def check_rows(self) -> None:
-        """Refuse rows that lack their dates, or whose numbers may be in the wrong columns."""
-        if len(self.skipped) > max(len(self.rows), _HEADER_ROWS):
-            raise InputError(
-                f"{self.origin}, row {min(self.skipped)} has numbers but no date that can be read, "
-                "like most of the table. Give every row a date such as 2024-01-31."
-            )
-        if self.separator == " ":
-            width = len([*filter(None, self.header[-1] if self.header else self.rows[0][1])])
-            for number, cells in self.rows:
-                if 1 < (count := len([*filter(None, cells)])) < width:
-                    raise InputError(
-                        f"{self.origin}, row {number} has {count} cells where {width} are "
-                        "expected, and spaces do not show which is missing. Write NA for a "
-                        "missing value and quote names with spaces, or save the file as CSV."
-                    )
-        usual = Counter(len(cells) for _, cells in self.rows).most_common(1)[0][0]
-        width = max(map(len, self.header), default=usual)
-        check_widths(self.rows, width, self.separator, self.origin)
-
-    def check_skipped(self, days: np.ndarray) -> None:
-        """Refuse a row without a date that stands just where a date is missing."""
-        steps = np.abs(np.busday_count(days[:-1], days[1:]))
-        numbers = np.array([number for number, _ in self.rows])
-        for row, text in self.skipped.items():
-            at = int(np.searchsorted(numbers, row)) - 1
-            hole = 0 <= at < len(steps) and steps[at] > 1.5 * np.median(steps)
-            if hole and not _SUMMARY.search(text):
-                raise InputError(
-                    f"{self.origin}, row {row}: {text!r} is not a date like the others, such as "
-                    f"{self.dates[at]!r}. Correct the cell."
-                )
 
 
 def find_tables(sheet: Sheet, origin: str) -> list[Table]:
@@ -89,7 +24,9 @@ def find_tables(sheet: Sheet, origin: str) -> list[Table]:
         # A date without a number, at either end, is a title, a footer or an unused row.
         for end in (0, -1):
             while table.rows and not any(map(is_number, _values(table.rows[end][1], date_columns))):
-                table.rows.pop(end)
+                number, cells = table.rows.pop(end)
+                if _values(cells, date_columns):
+                    table.skipped[number] = ""
         if len(table.rows) > 1:
             tables.append(table)
     if len(tables) > 1:
@@ -139,20 +76,14 @@ def _values(cells: list[str], date_columns: list[int]) -> list[str]:
     return [cell for column, cell in enumerate(cells) if cell and column not in date_columns]
 
 
-def _date_text(cells: list[str], date_columns: list[int]) -> str:
-    if len(date_columns) == 1:
-        return _FOOTNOTE.sub("", cell_at(cells, date_columns[0]))
-    return "-".join(cell_at(cells, column).removesuffix(".0") for column in date_columns)
-
-
 def _runs(sheet: Sheet, origin: str) -> Iterator[Table]:
     if not (date_columns := _date_columns(sheet.rows)):
         return
     table, between, seen = None, list[Row](), set[str]()
     for number, cells in sheet.rows:
-        date = _date_text(cells, date_columns)
+        date = date_text(cells, date_columns)
         # "Avg 2011" is a summary, though "avg 2011" is a Slovene August.
-        if not date_shape(date) or (_SUMMARY.search(date) and not date.islower()):
+        if not date_shape(date) or (SUMMARY.search(date) and not date.islower()):
             between.append((number, cells))
             continue
         if table is None or between:
@@ -183,12 +114,12 @@ def _header(above: list[Row], date_columns: list[int]) -> tuple[list[list[str]],
     strays, below = {}, 0
     for number, cells in reversed(above[-_HEADER_ROWS:]):
         values = _values(cells, date_columns)
-        date = plain(_date_text(cells, date_columns))
+        date = plain(date_text(cells, date_columns))
         numbered = date in ("date", "year", "month", "yearmonth") and values
         if header and (number < below - 1 or _is_stray(cells, date_columns)):
             break
         if not numbered and _is_stray(cells, date_columns):
-            strays[number] = _date_text(cells, date_columns)
+            strays[number] = date_text(cells, date_columns)
         elif numbered or any(map(is_text, values)):
             if header and len(values) < len(_values(header[-1], date_columns)) / 4:
                 break
@@ -208,7 +139,7 @@ def _starts_anew(
         return len(table.rows) < 2 or len(_values(header[-1], table.date_columns)) >= min(filled, 2)
     titled = any(any(map(is_text, cells)) for _, cells in between)
     return titled and (
-        repeated or date_shape(date) != date_shape(_date_text(last, table.date_columns))
+        repeated or date_shape(date) != date_shape(date_text(last, table.date_columns))
     )
 
 
