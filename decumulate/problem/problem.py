@@ -8,6 +8,7 @@ import numpy as np
 
 from decumulate.errors import InputError
 from decumulate.markets import KouMarket, Market, Paths
+from decumulate.markets.checking import check_market
 from decumulate.problem.arrays import Array, where
 from decumulate.problem.dynamics import Dynamics, Payment, State
 from decumulate.problem.objective import Objective
@@ -31,6 +32,7 @@ class Problem:
             if not isinstance(part := getattr(self, name), kind):
                 raise InputError(f"{name} is {part!r:.80}; give a {kind.__name__} object.")
         scenario = self.scenario
+        check_market(self.market, scenario.n_periods, scenario.dt)
         if scenario.annuity and scenario.annuity.income is None:
             law = self.market.period_law(scenario.dt)
             object.__setattr__(self, "scenario", scenario.priced(law.probability @ law.bond))
