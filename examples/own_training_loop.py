@@ -36,9 +36,7 @@ def main(steps=600):
     torch.manual_seed(0)
     problem = decumulate.Problem()
     money = problem.scenario.initial_wealth
-    env = DifferentiableEnv(
-        2048, scenario=problem.scenario, objective=problem.objective, market=problem.market
-    )
+    env = DifferentiableEnv(2048, problem=problem)
     policy = TwoNetworks(PolicySpec.of(problem))
     # In units of initial wealth, and started well above zero, where it has a local optimum.
     threshold = nn.Parameter(torch.tensor(0.1))
@@ -48,6 +46,7 @@ def main(steps=600):
 
     for step in range(steps):
         env.w_star = threshold * money
+        policy.reset()  # a policy with memory must forget the last batch
         obs, done, episode_return = env.reset(seed=step), False, 0
         while not done:
             share = policy.withdrawal(obs)

@@ -1,6 +1,7 @@
 """The policy interface, networks and classic rules."""
 
 from decumulate.envs.observation import Observation
+from decumulate.policies.acting import as_agent
 from decumulate.policies.barrier import BarrierPolicy
 from decumulate.policies.base import Policy, PolicySpec
 from decumulate.policies.networks import MLPPolicy, PaperPolicy
@@ -14,4 +15,5 @@ __all__ = [
     "Policy",
     "PolicySpec",
     "TablePolicy",
+    "as_agent",
 ]

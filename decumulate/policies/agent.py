@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import torch
 
-from decumulate.envs.spaces import Spaces
 from decumulate.errors import InputError
+from decumulate.policies.acting import Agent, spaces_of
 from decumulate.policies.base import Policy, PolicySpec
+from decumulate.policies.stable_baselines import predictor
 from decumulate.problem.arrays import is_tensor
 from decumulate.problem.dynamics import Action, State
 
@@ -16,7 +17,7 @@ _Act = Callable[[np.ndarray], Any]
 
 
 def as_policy(agent: Any, spec: PolicySpec) -> Policy:
-    """Make a `Policy` of anything that acts in `Decumulation-v0`.
+    """Make a `Policy` of anything that acts in the Gymnasium environments.
 
     Args:
         agent: A `Policy`, which is returned as it is; a model with Stable-Baselines3's `predict`,
@@ -26,10 +27,12 @@ def as_policy(agent: Any, spec: PolicySpec) -> Policy:
     """
     if isinstance(agent, Policy):
         return agent
+    if isinstance(agent, Agent):
+        return agent.policy
     if isinstance(agent, type):
         raise InputError(f"{agent.__name__} is a class; give an instance of it.")
     if hasattr(agent, "predict"):
-        return _AgentPolicy(spec, _predictor(agent, spec))
+        return _AgentPolicy(spec, predictor(agent, spaces_of(spec)))
     if callable(agent):
         return _AgentPolicy(spec, _Function(agent, spec))
     raise InputError(
@@ -60,32 +63,6 @@ class _AgentPolicy(Policy):
         share, weights, draw = map(state.wealth.new_tensor, controls)
         draw = draw.expand_as(share).reshape(shape)
         return Action(share.reshape(shape), weights.reshape(*shape, self.spec.n_assets), draw)
-
-
-def spaces_of(spec: PolicySpec) -> Spaces:
-    return Spaces(spec.timeline, spec.n_assets, spec.n_signals, spec.bond_index)
-
-
-def _predictor(model: Any, spec: PolicySpec) -> _Act:
-    wanted = spaces_of(spec).observation_space().shape
-    shape = getattr(getattr(model, "observation_space", None), "shape", wanted)
-    if shape != wanted:
-        raise InputError(
-            f"The model takes observations of shape {shape}, but this problem's have shape "
-            f"{wanted}; score it on a market with the signals it was trained on."
-        )
-
-    def act(obs: np.ndarray) -> Any:
-        answer = model.predict(obs, deterministic=True)
-        if not (isinstance(answer, tuple) and len(answer) == 2):
-            raise InputError("The model's `predict` must return the pair (actions, None).")
-        if answer[1] is not None:
-            raise InputError(
-                "The model is recurrent; wrap it in a Policy whose `reset` clears its state."
-            )
-        return answer[0]
-
-    return act
 
 
 class _Function:

@@ -11,7 +11,7 @@ from decumulate.envs import (
 )
 from decumulate.envs.rollout import rollout
 from decumulate.policies import Policy, PolicySpec
-from decumulate.policies.agent import spaces_of
+from decumulate.policies.acting import spaces_of
 from decumulate.problem.dynamics import Action, State
 from decumulate.problem.lives import ENDED
 

@@ -4,10 +4,19 @@ import sys
 import gymnasium
 import numpy as np
 import pytest
+import torch
 from gymnasium.utils.env_checker import check_env
 
 from decumulate import InputError
-from decumulate.envs import CashFlow, DecumulationEnv, Mortality, Objective, Scenario
+from decumulate.envs import (
+    CashFlow,
+    DecumulationEnv,
+    DecumulationVectorEnv,
+    DifferentiableEnv,
+    Mortality,
+    Objective,
+    Scenario,
+)
 from decumulate.markets import Paths
 
 ACTION = np.array([-0.6, -0.2])
@@ -141,3 +150,18 @@ def test_a_frame_shows_the_current_episode_alone():
     np.testing.assert_array_equal(env.render(), empty)
     with pytest.raises(InputError, match="rgb_array"):
         DecumulationEnv().render()
+
+
+@pytest.mark.parametrize("kind", [DecumulationEnv, DecumulationVectorEnv, DifferentiableEnv])
+def test_a_generator_serves_as_a_seed_and_moves_on(kind):
+    def drawn(seed):
+        env = kind(task="signal")
+        obs = env.reset(seed=seed)
+        return obs.signals.item() if kind is DifferentiableEnv else obs[0].ravel()[-1]
+
+    rng = np.random.default_rng(0)
+    assert drawn(np.random.default_rng(0)) == drawn(rng) != drawn(rng)
+    assert drawn(np.int64(3)) == drawn(3)
+    for bad in torch.Generator(), -1, 0.5:
+        with pytest.raises(InputError, match="seed is"):
+            drawn(bad)

@@ -1,6 +1,7 @@
 import gymnasium
 import numpy as np
 import pytest
+import torch
 from gymnasium.vector import AutoresetMode
 from gymnasium.wrappers.vector import RecordEpisodeStatistics
 from scipy.stats import norm
@@ -88,3 +89,58 @@ def test_misuse_is_refused():
             set_w_star(other, 1.0)
         with pytest.raises(InputError, match="Decumulation-v0"):
             learn_w_star(other)
+
+
+@pytest.mark.parametrize("size", [None, 50])
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_w_star_is_learned_alike_over_numpy_to_torch(size, mode):
+    pytest.importorskip("array_api_compat")
+
+    def learned(in_torch):
+        if size:
+            env = gymnasium.make_vec(ID, size, autoreset_mode=mode, **SETTINGS)
+        else:
+            env = gymnasium.make(ID, **SETTINGS)
+        wrappers = gymnasium.wrappers.vector if size else gymnasium.wrappers
+        env = learn_w_star(wrappers.NumpyToTorch(env) if in_torch else env)
+        for seed in range(8):
+            env.reset(seed=seed)
+            for _ in range(2):
+                *_, info = env.step((torch if in_torch else np).zeros(env.action_space.shape))
+        return info["w_star"]
+
+    np.testing.assert_allclose(learned(True), learned(False))
+    assert (np.ravel(learned(False)) > 7).all()
+
+
+class Deviation(Objective):
+    """The best W* for this is the mean of final wealth, not a quantile."""
+
+    def terminal_reward(self, final_wealth, w_star):
+        return -((final_wealth - w_star) ** 2)
+
+
+class Mean(Objective):
+    def terminal_reward(self, final_wealth, w_star):
+        return final_wealth
+
+
+def test_w_star_follows_a_custom_terminal_reward():
+    env = learn_w_star(gymnasium.make_vec(ID, 5000, **SETTINGS | {"objective": Deviation()}))
+    env.reset(seed=0)
+    env.step(np.zeros((5000, 2)))
+    final = env.step(np.zeros((5000, 2)))[-1]["final_wealth"]
+    assert env.unwrapped.w_star == pytest.approx(final.mean(), abs=0.01)
+
+
+def test_a_w_star_that_is_fixed_or_unused_is_not_learned():
+    with pytest.raises(InputError, match="does not depend on W"):
+        learn_w_star(gymnasium.make(ID, objective=Mean()))
+    for env in (
+        gymnasium.make(ID, objective=Objective(target=9)),
+        gymnasium.make_vec(ID, 2, "sync", objective=Objective(target=9)),
+    ):
+        with pytest.raises(InputError, match=r"objective\.target fixes W\* at 9"):
+            learn_w_star(env)
+        with pytest.raises(InputError, match=r"objective\.target fixes W\* at 9"):
+            set_w_star(env, 10)

@@ -1,6 +1,8 @@
+import gymnasium
 import numpy as np
 import pytest
 import torch
+from gymnasium import wrappers
 
 from decumulate import InputError
 from decumulate.envs import DecumulationEnv, Problem, Scenario
@@ -8,6 +10,7 @@ from decumulate.envs.rollout import rollout
 from decumulate.policies import PolicySpec
 from decumulate.policies.agent import as_policy
 from decumulate.policies.rules import FourPercentRule
+from decumulate.problem import Accounts, Partner
 from decumulate.problem.dynamics import State
 
 SPEC = PolicySpec(Scenario())
@@ -81,20 +84,82 @@ def test_it_sees_what_the_environment_shows():
     assert (share.tolist(), weights[0].tolist()) == ([1, 1, 1], [0, 0.5, 0.5])
 
 
-def test_a_stable_baselines_model_acts_as_in_the_environment():
+def model_on(*wrappers, **normalise):
+    """PPO after one small update, behind Gymnasium's wrappers and perhaps `VecNormalize`."""
     baselines = pytest.importorskip("stable_baselines3")
-    env, problem = DecumulationEnv(), Problem()
-    model = baselines.PPO("MlpPolicy", env, seed=0, device="cpu")
+    env = DecumulationEnv()
+    for wrap in wrappers:
+        env = wrap(env)
+    env = baselines.common.vec_env.DummyVecEnv([lambda: env])
+    env = baselines.common.vec_env.VecNormalize(env, **normalise) if normalise else env
+    model = baselines.PPO("MlpPolicy", env, 1e-4, 8, 8, 1, seed=0, device="cpu").learn(8)
     model.policy.action_net.weight.data *= 100  # so that the action depends on the state
-    paths = problem.sample(1, np.random.default_rng(0))
-    obs, info = env.reset(options={"paths": paths})
-    while "final_wealth" not in info:
-        obs, *_, info = env.step(model.predict(obs, deterministic=True)[0])
+    return model
+
+
+def rescaled(env):
+    return wrappers.RescaleAction(env, np.float32([0, -3]), np.float32([1, 2]))
+
+
+@pytest.mark.parametrize(
+    ("wrapped", "normalise"),
+    [((), {}), ((rescaled,), {}), ((rescaled,), {"norm_obs": True}), ((), {"norm_obs": False})],
+)
+def test_a_stable_baselines_model_acts_as_in_its_environment(wrapped, normalise):
+    model, problem = model_on(*wrapped, **normalise), Problem()
+    env, paths = model.env, problem.sample(1, np.random.default_rng(0))
+    env.training = False
+    env.unwrapped.set_options({"paths": paths})
+    obs, ended = env.reset(), False
+    while not ended:
+        obs, _, ended, (info,) = env.step(model.predict(obs, deterministic=True)[0])
     tensors = map(torch.tensor, (paths.returns, paths.signals))
     *_, last = rollout(as_policy(model, SPEC), problem, *tensors)
-    assert last.done.after.wealth.item() == pytest.approx(info["final_wealth"])
+    assert last.done.after.wealth.item() == pytest.approx(info["final_wealth"], rel=1e-5)
     with pytest.raises(InputError, match="signals"):
         as_policy(model, PolicySpec(Scenario(), n_signals=1))
+
+
+def test_a_loaded_model_is_refused_only_if_it_lacks_its_normalisation(tmp_path):
+    def reloaded(model):
+        model.save(tmp_path / "model")
+        return type(model).load(tmp_path / "model", device="cpu")
+
+    state, model = State(torch.tensor([300.0, 900]), 4), model_on(rescaled, norm_obs=False)
+    before, after = (as_policy(x, SPEC).decide(state) for x in (model, reloaded(model)))
+    torch.testing.assert_close(after, before)
+    with pytest.raises(InputError, match="VecNormalize"):
+        as_policy(reloaded(model_on(norm_obs=True)), SPEC)
+
+
+@pytest.mark.parametrize(
+    ("wrap", "cause"),
+    [
+        (wrappers.NormalizeObservation, "a wrapper changed them"),
+        (lambda env: wrappers.TransformObservation(env, np.tanh, None), "TransformObservation"),
+        (lambda env: wrappers.TransformAction(env, np.negative, None), "TransformAction"),
+    ],
+)
+def test_a_model_behind_a_wrapper_that_cannot_be_undone_is_refused(wrap, cause):
+    with pytest.raises(InputError, match=cause):
+        as_policy(model_on(wrap), SPEC)
+
+
+def test_a_model_with_discrete_actions_is_refused():
+    model = Recurrent()
+    model.action_space = gymnasium.spaces.MultiDiscrete([5, 5])
+    with pytest.raises(InputError, match="MultiDiscrete"):
+        as_policy(model, SPEC)
+
+
+def test_a_function_chooses_the_draw_and_sees_lives_and_accounts():
+    seen = []
+    spec = PolicySpec(Scenario(age=60, partner=Partner(60), accounts=Accounts(600, 400)))
+    policy = as_policy(lambda obs: seen.append(obs) or np.tile([0, 0, -0.5], (len(obs), 1)), spec)
+    wealth = torch.tensor([500.0, 1000])
+    action = policy.decide(State(wealth, 15, torch.tensor([1, 2]), wealth / 4))
+    assert seen[-1].tolist() == [[0.5, 0.5, 1, 0, 0.25], [1, 0.5, 0, 1, 0.25]]
+    assert action.draw.tolist() == [31.25, 62.5]
 
 
 def test_a_policy_is_returned_unchanged():
