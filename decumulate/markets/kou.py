@@ -123,9 +123,11 @@ class KouMarket(Market):
         stock = _Axis(assets[self.stock_index], dt, rho)
         bond = _Axis(assets[self.bond_index], dt, rho)
         cross = rho * stock.asset.sigma * bond.asset.sigma * dt
-        exponent = np.add.outer(stock.exponent, bond.exponent)
-        exponent -= cross * np.outer(stock.frequency, bond.frequency)
-        mass = np.fft.fft2(np.exp(exponent)).real / exponent.size
+        # The masses are real, so half of the frequencies give them all.
+        shape, half = (len(stock.returns), len(bond.returns)), len(bond.returns) // 2 + 1
+        exponent = np.add.outer(stock.exponent, bond.exponent[:half])
+        exponent -= cross * np.outer(stock.frequency, bond.frequency[:half])
+        mass = np.fft.irfft2(np.exp(exponent).conj(), shape)
         rows, columns = np.nonzero(mass > 1e-15)
         kept = mass[rows, columns]
         return PeriodLaw(stock.returns[rows], bond.returns[columns], kept / kept.sum())

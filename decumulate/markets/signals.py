@@ -93,3 +93,54 @@ class PredictableMarket(_WithSignals):
         returns = paths.returns.copy()
         returns[..., self.stock_index] *= np.exp(self.effect * dt * signal[:-1])
         return Paths(returns, np.concatenate([paths.signals, signal[..., None]], -1))
+
+
+@dataclass(frozen=True, eq=False)
+class SignalChain:
+    """A predictor as a Markov chain on even `nodes`, over a `market` of independent periods.
+
+    Attributes:
+        start: The chance of each node at the first date.
+        moves: The chance of going from a row's node to a column's over a period.
+        stock_factors: What each node multiplies the stock's return by.
+    """
+
+    market: Market
+    nodes: np.ndarray
+    start: np.ndarray
+    moves: np.ndarray
+    stock_factors: np.ndarray
+
+
+def signal_chain(
+    market: Market, n_periods: int, dt: float, shifted: bool = False
+) -> SignalChain | None:
+    """The chain of a `PredictableMarket` with no other signal, where 80 nodes can resolve it.
+
+    Args:
+        shifted: Put the nodes halfway between the usual ones.
+    """
+    if not isinstance(market, PredictableMarket):
+        return None
+    inner, changed = market.market, type(market).sample is not PredictableMarket.sample
+    if changed or inner.signal_names or not inner.independent:
+        return None
+    carried = market.persistence**dt
+    # Neighbouring nodes must differ little, both in the best mix and in all the growth to come.
+    lasting = dt * (carried ** np.arange(n_periods)).sum()
+    spacing = min(0.4, 0.2 / (abs(market.effect) * max(lasting, 4) + 1e-9))
+    if spacing < 0.1:
+        return None
+    count = 2 * math.ceil(4 / spacing) + shifted
+    nodes = spacing * (np.arange(count) - (count - 1) / 2)
+    variance = 1 - carried**2
+    if variance >= (0.8 * spacing) ** 2:
+        moves = np.exp(-((nodes - carried * nodes[:, None]) ** 2) / (2 * variance))
+    else:
+        # So narrow a density would fall between the nodes. Three of them match its two moments.
+        drift = (carried - 1) * nodes / spacing
+        square = np.maximum(variance / spacing**2 + drift**2, np.abs(drift))
+        up, down = (square + drift) / 2, (square - drift) / 2
+        moves = np.diag(1 - square) + np.diag(up[:-1], 1) + np.diag(down[1:], -1)
+    start, factors = np.exp(-(nodes**2) / 2), np.exp(market.effect * dt * nodes)
+    return SignalChain(inner, nodes, start / start.sum(), moves / moves.sum(1)[:, None], factors)

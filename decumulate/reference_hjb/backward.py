@@ -3,129 +3,130 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from decumulate.compiling import kernel
-from decumulate.reference_hjb.lattice import Lattice
+from decumulate.reference_hjb.drawing import Choices, best_choices
+from decumulate.reference_hjb.fractions import best_places
+from decumulate.reference_hjb.lattice import Lattice, linear
+from decumulate.reference_hjb.spending import best_spending
 
 
 @dataclass(frozen=True)
 class Stage:
-    """The optimum at one date.
+    """The optimum at one date. Every array starts with the lattice's rows.
 
     Attributes:
-        value: At the lattice's opening wealths.
-        invested: Nodes of wealth after the withdrawal.
-        continuation: The value there, under the best stock `fraction`.
-        by_fraction: The value there at each of the lattice's fractions; None at the last date.
+        invested: Nodes of wealth after spending; at the last date, of final wealth.
+        continuation: The value there, under the best mix.
+        by_fraction: The value at the positive nodes, at each of the lattice's stock fractions.
+        place: Where the best fraction lies among those. Both are empty at the last date.
     """
 
+    lattice: Lattice
     step: int
-    value: np.ndarray
     invested: np.ndarray
     continuation: np.ndarray
-    fraction: np.ndarray
-    by_fraction: np.ndarray | None
+    by_fraction: np.ndarray
+    place: np.ndarray
+    least_draw: bool
 
+    @cached_property
+    def value(self) -> np.ndarray:
+        """At the lattice's opening wealths."""
+        lattice, wealth = self.lattice, self.lattice.opening(self.step)
+        if not lattice.timeline.taxes or self.step == 0:
+            return self.choose(wealth[None])[0]
+        # The search for two controls is dear, so the nodes far from the usual wealths are thinned.
+        spaced = wealth / (np.abs(wealth) + lattice.timeline.scale / 3) * 6 / lattice.log_step
+        first = np.unique(np.floor(spaced), return_index=True)[1]
+        chosen = wealth[np.union1d(first, len(wealth) - 1)]
+        index, weights = linear(chosen, wealth)
+        return (self.choose(chosen[None])[0][..., index] * weights).sum(-2)
 
-def stages(lattice: Lattice, w_star: float) -> Iterator[Stage]:
-    problem = lattice.problem
-    timeline = problem.timeline
-    # The terminal reward is linear on each side of W*, so three nodes hold it exactly.
-    invested = w_star + timeline.initial_wealth * np.array([-1.0, 0.0, 1.0])
-    continuation = problem.objective.terminal_reward(invested, w_star)
-    fraction, by_fraction = np.zeros(3), None
-    for step in range(timeline.n_periods, -1, -1):
-        value, _ = best_withdrawal(
-            lattice.opening(step) + timeline.flows[step, 0],
-            invested,
-            continuation,
-            problem._weights[step, 0],
-            timeline.least[step, 0],
-            timeline.most[step, 0],
+    @property
+    def initial_value(self) -> float:
+        return float((self.lattice.start * self.value).sum())
+
+    def choose(self, wealth: np.ndarray) -> np.ndarray:
+        """The value, spending and wanted draw at ascending opening wealths, (lives or 1, n)."""
+        lattice, timeline, step = self.lattice, self.lattice.timeline, self.step
+        best = np.zeros((3, *lattice.rows, wealth.shape[-1]))
+        for life in range(timeline.n_lives):
+            opening = wealth[life % len(wealth)]
+            if timeline.taxes:
+                choices = self._choices(life)
+                for node in range(lattice.rows[1]):
+                    deferred = lattice.state(step, opening, life, node).deferred
+                    best[:, life, node] = best_choices(choices, opening, deferred)
+                continue
+            for node, continuation in enumerate(self.continuation[life]):
+                best[0, life, node], best[1, life, node] = best_spending(
+                    opening + timeline.flows[step, life],
+                    self.invested,
+                    continuation,
+                    lattice.worth.table[step, life],
+                    lattice.worth.concave,
+                    timeline.least[step, life],
+                    timeline.most[step, life],
+                    float(lattice.problem.objective.unpaid_cost),
+                )
+        return best
+
+    def _choices(self, life: int) -> Choices:
+        lattice, timeline, at = self.lattice, self.lattice.timeline, (self.step, life)
+        taxes = timeline.taxes
+        assert taxes
+        knots, rises, net_knots, net_rises = (
+            np.array(x[at]) for x in (taxes.tax.knots, taxes.tax.rises, *taxes.tax.inverse)
         )
-        yield Stage(step, value, invested, continuation, fraction, by_fraction)
-        if step > 0:
-            invested, by_fraction = lattice.invested, lattice.expect(value)
-            continuation, fraction = _best_fraction(lattice, by_fraction)
+        return Choices(
+            least=timeline.least[at],
+            most=timeline.most[at],
+            flows=timeline.flows[at],
+            into_deferred=taxes.into_deferred[at],
+            required=taxes.required[at],
+            base_tax=taxes.tax.base[at],
+            knots=knots,
+            rises=rises,
+            net_knots=net_knots,
+            net_rises=net_rises,
+            worth=lattice.worth.table[at],
+            unpaid_cost=float(lattice.problem.objective.unpaid_cost),
+            nodes=self.invested,
+            continuation=self.continuation[life].T.copy(),
+            estate_rate=float(taxes.estate_rate * (self.step == timeline.n_periods)),
+            least_draw=self.least_draw,
+        )
 
 
-def initial_value(lattice: Lattice, w_star: float) -> float:
-    return float(deque(stages(lattice, w_star), maxlen=1)[0].value[0])
+def stages(lattice: Lattice, w_star: float, *, least_draw: bool = False) -> Iterator[Stage]:
+    timeline, objective = lattice.timeline, lattice.problem.objective
+    # A node on W* holds the kink exactly, and one on each side the slopes beyond the grid.
+    final = np.union1d(lattice.invested, w_star + timeline.scale * np.array([-1, 0, 1]))
+    final = final if timeline.borrow else final[final >= 0]
+    ending = np.tile(objective.terminal_reward(final, w_star), (*lattice.rows, 1)).astype(float)
+    none = np.empty(0)
+    stage = Stage(lattice, timeline.n_periods, final, ending, none, none, least_draw)
+    yield stage
+    for step in reversed(range(timeline.n_periods)):
+        value = stage.value
+        if timeline.mortal:
+            moves = timeline.moves[step]
+            at_death = objective.terminal_reward(lattice.estates(step + 1), w_star)
+            value = np.tensordot(moves, value, 1) + (1 - moves.sum(1))[:, None, None] * at_death
+        poor, by_fraction, rounding = lattice.expect(value)
+        continuation = np.empty((*lattice.rows, len(lattice.invested)))
+        continuation[..., : lattice.zero + 1] = poor
+        solvent = continuation[..., lattice.zero + 1 :]
+        place = np.empty(solvent.shape)
+        for row in np.ndindex(lattice.rows):
+            means = np.ascontiguousarray(by_fraction[row])
+            best_places(means, rounding[row], solvent[row], place[row])
+        stage = Stage(lattice, step, lattice.invested, continuation, by_fraction, place, least_draw)
+        yield stage
 
 
-def _best_fraction(lattice: Lattice, by_fraction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Search every fraction, then try the top of the parabola through the best three."""
-    fractions = lattice.fractions
-    columns = np.arange(lattice.zero + 1, by_fraction.shape[1])
-    noise = 1e-14 * np.abs(by_fraction[0, lattice.zero :]).max()
-    best = _first_best(by_fraction[:, lattice.zero + 1 :], noise)
-    middle = best.clip(1, len(fractions) - 2)
-    below, at, above = (by_fraction[middle + shift, columns] for shift in (-1, 0, 1))
-    offset = (above - below) / (2 * np.maximum(2 * at - above - below, noise + 1e-300))
-    top = fractions[middle] + offset.clip(-1, 1) * fractions[1]
-    rows, weights = lattice.fraction_stencil(top)
-    at_top, at_best = (by_fraction[rows, columns] * weights).sum(0), by_fraction[best, columns]
-    better = at_top > at_best + noise
-    value, fraction = by_fraction[0].copy(), np.zeros(by_fraction.shape[1])
-    value[columns] = np.where(better, at_top, at_best)
-    fraction[columns] = np.where(better, top, fractions[best])
-    return value, fraction
-
-
-@kernel
-def _first_best(values: np.ndarray, noise: float) -> np.ndarray:
-    """Each column's best row; where only the FFT's rounding tells rows apart, the first."""
-    best, top = np.zeros(values.shape[1], np.int64), values[0].copy()
-    for row in range(1, len(values)):
-        for column in range(values.shape[1]):
-            if values[row, column] > top[column] + noise:
-                best[column], top[column] = row, values[row, column]
-    return best
-
-
-@kernel
-def best_withdrawal(
-    available: np.ndarray,
-    nodes: np.ndarray,
-    continuation: np.ndarray,
-    reward: float,
-    least: float,
-    most: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Maximise reward × q + continuation(available − q), for ascending `available`.
-
-    The continuation is linear between nodes, so the best q is an end of its range or leaves a
-    node. Both ends rise with wealth, so a queue of the nodes that may yet be best finds that
-    node in constant time. Ties go to the smaller withdrawal. Returns (value, q).
-    """
-    value, withdrawal = np.empty(len(available)), np.empty(len(available))
-    gain = continuation - reward * nodes
-    slopes = np.diff(gain) / np.diff(nodes)
-    noise = 1e-13 * abs(gain[np.abs(nodes).argmin()])
-    queue = np.empty(len(nodes), np.int64)
-    head = tail = entered = passed = 0
-    for k, wealth in enumerate(available):
-        ceiling = min(max(wealth, least), most)
-        lowest, highest = wealth - ceiling, wealth - least
-        while entered < len(nodes) and nodes[entered] <= highest:
-            while tail > head and gain[queue[tail - 1]] <= gain[entered]:
-                tail -= 1
-            queue[tail] = entered
-            tail += 1
-            entered += 1
-        while passed < len(nodes) and nodes[passed] < lowest:
-            passed += 1
-        while head < tail and queue[head] < passed:
-            head += 1
-        j = min(max(entered - 1, 0), len(nodes) - 2)
-        best, q = gain[j] + slopes[j] * (highest - nodes[j]), least
-        if head < tail and gain[queue[head]] > best + noise:
-            best, q = gain[queue[head]], wealth - nodes[queue[head]]
-        j = min(max(passed - 1, 0), len(nodes) - 2)
-        at_ceiling = gain[j] + slopes[j] * (lowest - nodes[j])
-        if at_ceiling > best + noise:
-            best, q = at_ceiling, ceiling
-        value[k], withdrawal[k] = best + reward * wealth, q
-    return value, withdrawal
+def initial_value(lattice: Lattice, w_star: float, *, least_draw: bool = False) -> float:
+    return deque(stages(lattice, w_star, least_draw=least_draw), maxlen=1)[0].initial_value

@@ -1,125 +1,168 @@
-"""Exact scores, and where a policy loses value against the optimum."""
+"""Scores with no sampling error, and the check that the grid can give them."""
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from decumulate.errors import InputError
 from decumulate.policies import Policy
+from decumulate.policies.checking import why_not_tabular
 from decumulate.problem import Problem
 from decumulate.problem.shortfall import ending_value, expected_shortfall, quantile
-from decumulate.reference_hjb.backward import stages
-from decumulate.reference_hjb.forward import DateLaw, date_laws
-from decumulate.reference_hjb.lattice import Lattice, extrapolate, wealth_stencil
-from decumulate.reference_hjb.monte_carlo import simulate
+from decumulate.reference_hjb.forward import date_laws, final_law
+from decumulate.reference_hjb.lattice import Lattice, extrapolate, widening
+from decumulate.reference_hjb.monte_carlo import Simulation, simulate
 from decumulate.reference_hjb.outcome import Outcome
-from decumulate.reference_hjb.solver import LOG_STEP, Solution
+from decumulate.reference_hjb.solution import Solution
+from decumulate.reference_hjb.solver import LOG_STEP, why_no_optimum
+
+# Simulated beside every exact score: they count the large cuts, and show up a grid that is wrong.
+CHECKING_PATHS = 10_000
 
 
-@dataclass(frozen=True)
-class Regret:
-    """The value lost at each date and wealth, weighted by the chance of being there.
+class NotExactError(InputError):
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"There is no exact score, since {reason}. Use method=monte_carlo.")
 
-    Attributes:
-        wealth: Evenly spaced centres of the bins of opening wealth; the end bins are open.
-        withdrawal, allocation: The loss from each control, shape (dates, bins).
-        regained: Regret is measured at the optimum's W*; this much comes back at the policy's own.
-    """
 
-    wealth: np.ndarray
-    withdrawal: np.ndarray
-    allocation: np.ndarray
-    regained: float
+class Means(NamedTuple):
+    """The figures that the law on one grid gives, and that can be extrapolated."""
 
-    @property
-    def gap(self) -> float:
-        return float(self.withdrawal.sum() + self.allocation.sum() - self.regained)
+    objective: float
+    earned: float
+    total_withdrawals: float
+    total_draws: float
+    expected_shortfall: float
+    ruin: float
+    shortage: float
+    first_withdrawal: float
+
+
+def why_not_exact(policy: Policy, problem: Problem) -> str | None:
+    """What rules out an exact score before it is tried."""
+    if reason := why_no_optimum(problem):
+        return reason
+    if policy.spec.n_signals and problem.market.independent:
+        return "the policy reads market signals that the solver does not follow"
+    reason = why_not_tabular(policy)
+    return reason and f"the policy {reason}"
 
 
 def exact_outcome(policy: Policy, problem: Problem, log_step: float = LOG_STEP) -> Outcome:
-    """Carry the law of wealth forward on two grids, and extrapolate the means."""
-    coarse, _ = _means(Lattice(problem, 2 * log_step), policy)
-    fine, last = _means(Lattice(problem, log_step), policy)
-    objective, total, shortfall = extrapolate(fine, coarse).tolist()
-    final, probability = last.invested, last.probability
-    ruin = float(probability[final < 0].sum().clip(0, 1))
+    """Carry the law of wealth forward on two grids, and extrapolate the means.
+
+    Raises:
+        NotExactError: Where the grids cannot follow this policy or resolve its law.
+    """
+    if reason := why_not_exact(policy, problem):
+        raise NotExactError(reason)
     timeline = problem.timeline
-    years, income = (
-        timeline.spending_years,
-        float((timeline.spending_weights * timeline.flows).sum()),
+    means, law = exact_means(policy, problem, log_step, shortages=True)
+    sample = simulate([policy], problem, CHECKING_PATHS)[0]
+    if not _agrees(means, law, sample):
+        raise NotExactError(
+            "wealth is too nearly certain under this policy for the grid to resolve its law"
+        )
+    years = timeline.spending_years or 1
+    return Outcome(
+        objective=means.objective,
+        total_withdrawals=means.total_withdrawals,
+        mean_withdrawal=means.total_withdrawals / years,
+        mean_draw=means.total_draws / years,
+        expected_shortfall=means.expected_shortfall,
+        median_final_wealth=quantile(*law, 0.5),
+        ruin_probability=min(max(means.ruin, 0.0), 1.0),
+        shortage_probability=min(max(means.shortage, 0.0), 1.0),
+        first_withdrawal=means.first_withdrawal,
+        large_cut_probability=sample.outcome.large_cut_probability,
     )
-    return replace(
-        simulate([policy], problem, 20_000)[0].outcome,
-        objective=objective,
-        total_withdrawals=total,
-        mean_withdrawal=total / years,
-        mean_draw=(total - income) / years,
-        expected_shortfall=shortfall,
-        median_final_wealth=quantile(final, probability, 0.5),
-        ruin_probability=ruin,
-    )
+
+
+def best_outcome(
+    policy: Policy, problem: Problem, n_paths: int, log_step: float = LOG_STEP
+) -> Outcome:
+    """Exact where that can be done, and otherwise simulated."""
+    try:
+        return exact_outcome(policy, problem, log_step)
+    except NotExactError:
+        return simulate([policy], problem, n_paths)[0].outcome
+
+
+def exact_means(
+    policy: Policy, problem: Problem, log_step: float = LOG_STEP, *, shortages: bool = False
+) -> tuple[Means, tuple[np.ndarray, np.ndarray]]:
+    """The extrapolated means, unchecked, and the finer grid's law of final wealth."""
+    step = log_step * widening(problem)
+    coarse, _ = _means(Lattice(problem, 2 * step), policy, shortages)
+    fine, law = _means(Lattice(problem, step), policy, shortages)
+    means = extrapolate(np.array(fine), np.array(coarse))
+    if policy.spec.n_signals:
+        # The policy is asked only at the signal's nodes. Those between them halve the spacing.
+        between, _ = _means(Lattice(problem, 2 * step, shifted=True), policy, shortages)
+        change = np.subtract(between, coarse) / 2
+        size = abs(coarse.objective) + problem.objective.shortfall_weight * problem.timeline.scale
+        if abs(change[0]) > 2e-4 * size:
+            raise NotExactError("the policy changes too sharply with the signal for the grid")
+        means += change
+    return Means(*means.tolist()), law
 
 
 def quick_gap(problem: Problem, optimum: Solution) -> Callable[[Policy], float]:
     """A function for the gap in percent on one coarse grid, whose error mostly cancels."""
-    lattice = Lattice(problem, 2 * LOG_STEP)
+    lattice = Lattice(problem, 2 * LOG_STEP * widening(problem))
 
     def objective(policy: Policy) -> float:
-        return float(_means(lattice, policy)[0][0])
+        return _means(lattice, policy, shortages=False)[0].objective
 
     best = objective(optimum.policy)
     return lambda policy: 100 * (best - objective(policy)) / (abs(optimum.objective) or math.nan)
 
 
-def _means(lattice: Lattice, policy: Policy) -> tuple[np.ndarray, DateLaw]:
-    """EW, ES and the mean of W_T on one grid, with the last date's law."""
-    problem, total, earned = lattice.problem, 0.0, 0.0
-    laws = date_laws(lattice, policy)
-    for weight, rate, law in zip(
-        problem.timeline.weights, problem._weights[:, 0], laws, strict=True
+def _means(
+    lattice: Lattice, policy: Policy, shortages: bool
+) -> tuple[Means, tuple[np.ndarray, np.ndarray]]:
+    timeline, objective = lattice.timeline, lattice.problem.objective
+    sums, endings = [], []
+    for step, law in enumerate(date_laws(lattice, policy, shortages=shortages)):
+        life, paid = law.state.life, law.paid
+        drawn = (paid.spending + paid.tax - timeline.flows[step, life]) * (
+            timeline.most[step, life] > 0
+        )
+        earned, spent, drawn = (law.probability @ x for x in (law.reward, paid.spending, drawn))
+        weight = timeline.weights[step]
+        sums.append([earned, weight * spent, weight * drawn, law.ruin, law.first_short.sum()])
+        endings.append(law.ending)
+    final = final_law(endings)
+    earned, spent, drawn, ruin, shortage = np.sum(sums, 0).tolist()
+    shortfall = expected_shortfall(*final, objective.alpha)
+    total = earned + ending_value(objective, *final)[0]
+    return Means(total, earned, spent, drawn, shortfall, ruin, shortage, sums[0][1]), final
+
+
+def _agrees(means: Means, law: tuple[np.ndarray, np.ndarray], sample: Simulation) -> bool:
+    """Whether a simulation is within six standard errors, by the law's own variances.
+
+    The grid spreads a certain return over two nodes at every date. Beside a market's own risk
+    that is small, and is extrapolated away; without such risk it is all that the law shows.
+    """
+    problem, count, found = sample.problem, sample.count, sample.outcome
+    for chance, seen in (
+        (means.ruin, found.ruin_probability),
+        (means.shortage, found.shortage_probability),
     ):
-        total += weight * (law.probability @ law.withdrawal)
-        earned += rate * (law.probability @ law.withdrawal)
-    shortfall = expected_shortfall(law.invested, law.probability, problem.objective.alpha)
-    return np.array(
-        [
-            earned + ending_value(problem.objective, law.invested, law.probability)[0],
-            total,
-            shortfall,
-        ]
-    ), law
-
-
-def regret(policy: Policy, problem: Problem, w_star: float, log_step: float = LOG_STEP) -> Regret:
-    """The regret against the optimum, whose threshold is `w_star`."""
-    centres = problem.timeline.scale * np.linspace(-0.5, 3, 141)
-    fine, coarse = (
-        _regret_on(Lattice(problem, step), policy, w_star, centres)
-        for step in (log_step, 2 * log_step)
-    )
-    withdrawal, allocation = extrapolate(fine[0], coarse[0])
-    return Regret(centres, withdrawal, allocation, float(extrapolate(fine[1], coarse[1])))
-
-
-def _regret_on(
-    lattice: Lattice, policy: Policy, w_star: float, centres: np.ndarray
-) -> tuple[np.ndarray, float]:
-    problem = lattice.problem
-    laws = list(date_laws(lattice, policy))
-    losses = np.zeros((2, len(laws), len(centres)))
-    for stage in stages(lattice, w_star):
-        law = laws[stage.step]
-        columns, by_wealth = wealth_stencil(stage.invested, law.invested)
-        best = achieved = (stage.continuation[columns] * by_wealth).sum(0)
-        if stage.by_fraction is not None:
-            rows, by_fraction = lattice.fraction_stencil(law.fraction)
-            corners = stage.by_fraction[rows[:, None], columns]
-            achieved = (corners * by_fraction[:, None] * by_wealth).sum((0, 1))
-        earned = problem._weights[stage.step, 0] * law.withdrawal
-        bins = np.searchsorted((centres[1:] + centres[:-1]) / 2, law.wealth)
-        for control, loss in enumerate((stage.value - earned - best, best - achieved)):
-            losses[control, stage.step] = np.bincount(bins, loss * law.probability, len(centres))
-    final, probability, objective = laws[-1].invested, laws[-1].probability, problem.objective
-    own = ending_value(objective, final, probability)[0]
-    return losses, own - float(probability @ objective.terminal_reward(final, w_star))
+        if abs(chance - seen) > 6 * math.sqrt(abs(chance * (1 - chance)) / count) + 6 / count:
+            return False
+    # The paths may miss a rare shortage altogether, and then show no variance for it.
+    missed = min(abs(means.shortage), 6 / count) * problem.timeline.least[:, 0].sum()
+    slack = problem.objective.unpaid_cost * missed + 2e-4 * abs(means.earned)
+    earned = sample.earned.astype(float)
+    if abs(means.earned - earned.mean()) > 6 * earned.std() / math.sqrt(count) + slack:
+        return False
+    # A rarer tail than this would hold too few of the paths.
+    (wealth, probability), alpha = law, max(problem.objective.alpha, 200 / count)
+    below = (wealth - quantile(*law, alpha)).clip(max=0) / alpha
+    error = math.sqrt(max(probability @ below**2 - (probability @ below) ** 2, 0) / count)
+    gap = expected_shortfall(*law, alpha) - expected_shortfall(sample.final_wealth, None, alpha)
+    return abs(gap) <= 6 * error + 2e-5 * problem.timeline.scale

@@ -6,6 +6,11 @@ import numpy as np
 
 from decumulate.compiling import kernel
 from decumulate.markets import Market
+from decumulate.markets.base import PeriodLaw
+
+# Wider grids are merged from narrower ones, which gives the same masses at far less cost.
+_FINEST_MERGED = 0.002
+_TOTAL_LOSS = 1e-6  # stands in for a gross return of zero, which has no logarithm
 
 
 class Kernels:
@@ -13,41 +18,96 @@ class Kernels:
 
     def __init__(self, market: Market, dt: float) -> None:
         self.market, self.dt = market, dt
-        self.law = market.period_law(dt)
-        self._binned: dict[tuple[tuple[float, ...], float], tuple[int, np.ndarray]] = {}
+        self._law = _thinned(market.period_law(dt))
+        self._binned: dict[tuple, tuple[int, np.ndarray]] = {}
+        self._moments: dict[float, tuple[float, float]] = {}
 
-    def binned(self, fractions: tuple[float, ...], log_step: float) -> tuple[int, np.ndarray]:
-        """(first, mass), where `mass[i, j]` lies at the log return (first + j) × `log_step`."""
-        if (fractions, log_step) not in self._binned:
-            ends = np.log([self._mix(fractions[0]), self._mix(fractions[-1])])
-            first = math.floor(ends.min() / log_step) - 1
-            nodes = np.exp(log_step * np.arange(first, math.ceil(ends.max() / log_step) + 2))
-            mass = np.zeros((len(fractions), len(nodes)))
-            for fraction, row in zip(fractions, mass, strict=True):
-                returns = self._mix(fraction)
-                _bin(returns, np.log(returns) / log_step - first, self.law.probability, nodes, row)
-            self._binned[fractions, log_step] = first, mass
-        return self._binned[fractions, log_step]
+    @property
+    def bond_growth(self) -> float:
+        return float(self._law.probability @ self._law.bond)
+
+    def binned(
+        self, fractions: tuple[float, ...], factors: tuple[float, ...], log_step: float
+    ) -> tuple[int, np.ndarray]:
+        """(first, mass), where `mass[a, f, j]` lies at the log return (first + j) × `log_step`.
+
+        That is for stock fraction `f`, with the stock's return multiplied by `factors[a]`.
+        """
+        key = fractions, factors, log_step
+        if key not in self._binned:
+            if log_step / 2 >= _FINEST_MERGED:
+                found = _merged(*self.binned(fractions, factors, log_step / 2), log_step / 2)
+            else:
+                found = self._bin_all(*key)
+            self._binned[key] = found
+        return self._binned[key]
 
     def reach(self, fraction: float, periods: int) -> float:
         """A growth factor over so many periods that is hardly ever passed."""
-        logs = np.log(self._mix(fraction))
-        mean = self.law.probability @ logs
-        deviation = math.sqrt(self.law.probability @ (logs - mean) ** 2 * periods)
-        return math.exp(min(max(mean, 0) * periods + 4 * deviation + 1, 14))
+        if fraction not in self._moments:
+            logs = np.log(self._mix(fraction, 1))
+            mean = self._law.probability @ logs
+            self._moments[fraction] = mean, self._law.probability @ (logs - mean) ** 2
+        mean, variance = self._moments[fraction]
+        return math.exp(min(max(mean, 0) * periods + 4 * math.sqrt(variance * periods) + 1, 14))
 
-    def _mix(self, fraction: float) -> np.ndarray:
-        return fraction * self.law.stock + (1 - fraction) * self.law.bond
+    def _bin_all(
+        self, fractions: tuple[float, ...], factors: tuple[float, ...], log_step: float
+    ) -> tuple[int, np.ndarray]:
+        ends = np.log([self._mix(fractions[i], factors[j]) for i in (0, -1) for j in (0, -1)])
+        first = math.floor(ends.min() / log_step) - 1
+        nodes = np.exp(log_step * np.arange(first, math.ceil(ends.max() / log_step) + 2))
+        mass = np.zeros((len(factors), len(fractions), len(nodes)))
+        for a, f in np.ndindex(mass.shape[:2]):
+            returns = self._mix(fractions[f], factors[a])
+            position = np.log(returns) / log_step - first
+            _bin(returns, position, self._law.probability, nodes, mass[a, f])
+        return first, mass
+
+    def _mix(self, fraction: float, factor: float) -> np.ndarray:
+        return fraction * factor * self._law.stock + (1 - fraction) * self._law.bond
 
 
-_recent: list[Kernels] = []
+_recent: Kernels | None = None
 
 
 def kernels_of(market: Market, dt: float) -> Kernels:
     """A market's kernels, kept from the last call if that was for the very same market."""
-    if not (_recent and _recent[0].market is market and _recent[0].dt == dt):
-        _recent[:] = [Kernels(market, dt)]
-    return _recent[0]
+    global _recent
+    found = _recent  # read once, since another thread may replace it
+    if found is None or found.market is not market or found.dt != dt:
+        found = _recent = Kernels(market, dt)
+    return found
+
+
+def _thinned(law: PeriodLaw) -> PeriodLaw:
+    """Merge neighbouring points of the far tails at their means: they are most of a fine law."""
+    points = np.stack([law.stock, law.bond]).clip(min=_TOTAL_LOSS)
+    light = law.probability < 1e-8
+    kept, weights = points[:, ~light], law.probability[light]
+    if not light.any():
+        return PeriodLaw(kept[0], kept[1], law.probability)
+    low, high = np.log([kept.min(1), kept.max(1)])[..., None]
+    # Cells of a 128th of the rest's range, up to a quarter of that range beyond it.
+    place = (np.log(points[:, light]) - low) / (high - low + 1e-9)
+    row, column = (128 * (place.clip(-0.25, 1.25) + 0.25)).astype(int)
+    cell = 193 * row + column
+    mass = np.bincount(cell, weights)
+    used = mass > 0
+    stock, bond = (np.bincount(cell, weights * x[light])[used] / mass[used] for x in points)
+    return PeriodLaw(
+        np.r_[kept[0], stock], np.r_[kept[1], bond], np.r_[law.probability[~light], mass[used]]
+    )
+
+
+def _merged(first: int, mass: np.ndarray, log_step: float) -> tuple[int, np.ndarray]:
+    """Onto a grid of twice this step: each odd node is split between its two neighbours."""
+    before = first % 2
+    mass = np.pad(mass, ((0, 0), (0, 0), (before, 1 - (before + mass.shape[-1]) % 2)))
+    merged, odd, up = mass[..., ::2].copy(), mass[..., 1::2], 1 / (1 + math.exp(log_step))
+    merged[..., :-1] += (1 - up) * odd
+    merged[..., 1:] += up * odd
+    return first // 2, merged
 
 
 @kernel

@@ -1,79 +1,161 @@
-"""One period of the market as a convolution in log wealth, and its transpose."""
+"""The solver's states, and how one period moves between them."""
 
-import math
+from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
+from decumulate.markets.signals import signal_chain
 from decumulate.problem import Problem
+from decumulate.problem.dynamics import State
+from decumulate.reference_hjb.convolution import Convolution
+from decumulate.reference_hjb.fractions import fraction_at, place_of
 from decumulate.reference_hjb.kernels import kernels_of
+from decumulate.reference_hjb.spending import Worth
 
-FRACTIONS = 41
+FRACTIONS = 21
+DEFERRED_SHARES = 21
 
 
 class Lattice:
-    """Wealth nodes, and the law of moving between them at each of a few stock fractions.
+    """Rows of wealth nodes: one for each life state and each node of `axis`.
 
-    `invested` holds the nodes of wealth after a withdrawal: debts, zero, then positive wealth,
-    evenly spaced in the logarithm on each side. A period takes them to the nodes `opening(step)`.
-    Returns are binned linearly in wealth, which keeps their mean, so errors fall with the
-    square of `log_step`.
+    The axis holds the deferred share where there are accounts, or else a market's signal. Along
+    every row a period is a convolution, at each of a few stock fractions; deaths and the signal
+    then mix the rows. Returns are binned linearly in wealth, which keeps their mean, so errors fall
+    with the square of `log_step`.
+
+    Args:
+        rough: For a search: half the fractions and deferred shares, and less of the extremes.
+        shifted: Put the signal's nodes halfway between the usual ones.
+
+    Attributes:
+        invested: Nodes of wealth after spending: debts if there can be any, zero at index `zero`,
+            then positive wealth. A period takes them to the nodes `opening(step)`.
+        rows: The number of life states, and of nodes on the axis or else one.
     """
 
-    def __init__(self, problem: Problem, log_step: float, n_fractions: int = FRACTIONS) -> None:
-        self.problem = problem
-        timeline = problem.timeline
-        self.fractions = np.linspace(0, timeline.max_stock_fraction, n_fractions)
-        kernels = kernels_of(problem.market, timeline.dt)
-        bond_reach = kernels.reach(0, timeline.n_periods)
-        most = timeline.most.max()
-        smallest = min(most, timeline.initial_wealth) / 200
-        richest = timeline.scale * timeline.growth.clip(1).prod()
-        richest *= max(bond_reach, kernels.reach(self.fractions[-1], timeline.n_periods))
-        deepest = (most + np.abs(timeline.flows)).sum() * timeline.debt_growth**timeline.n_periods
-        deepest *= bond_reach
-        self._wealth = _Side(
-            smallest, richest, log_step, *kernels.binned(tuple(self.fractions), log_step)
+    def __init__(
+        self, problem: Problem, log_step: float, *, rough: bool = False, shifted: bool = False
+    ) -> None:
+        self.problem, self.log_step = problem, log_step
+        self.timeline = timeline = problem.timeline
+        periods, every = timeline.n_periods, 2 if rough else 1
+        self.chain = chain = (
+            None if timeline.taxes else signal_chain(problem.market, periods, timeline.dt, shifted)
         )
-        self._debt = _Side(smallest, deepest, log_step, *kernels.binned((0.0,), log_step))
-        self.invested = np.r_[-self._debt.before[::-1], 0, self._wealth.before]
-        self.zero = len(self._debt.before)  # its place in `invested`
+        self.axis = chain.nodes if chain else np.empty(0)
+        if timeline.taxes:
+            self.axis = np.linspace(0, 1, DEFERRED_SHARES)[::every]
+        self.rows = timeline.n_lives, len(self.axis) or 1
+        fractions = fraction_at(np.linspace(0, 1, FRACTIONS), timeline.max_stock_fraction)
+        self.n_fractions = len(fractions[::every])
+
+        self.kernels = kernels = kernels_of(chain.market if chain else problem.market, timeline.dt)
+        bond_reach = kernels.reach(0, periods)
+        low = min(timeline.most.max() or np.inf, timeline.initial_wealth) / (25 if rough else 200)
+        reach = max(bond_reach, kernels.reach(fractions[-1], periods))
+        high = timeline.scale * timeline.growth.clip(1).prod() * reach ** (0.7 if rough else 1)
+        high = max(high, timeline.initial_wealth + timeline.income.max(1).sum())
+        self.steep = _is_steep(problem, low, high)
+        low *= 1e-3 if self.steep else 1  # the line down to zero wealth must never be reached
+        factors = tuple(chain.stock_factors) if chain else (1.0,)
+        first, laws = kernels.binned(tuple(fractions), factors, log_step)
+        self.wealth = Convolution(low, high, log_step, first, laws[:, ::every], direct=self.steep)
+        self._debt, debts = None, np.empty(0)
+        if timeline.borrow:
+            owed = (timeline.least - timeline.flows).clip(0).max(1).sum()
+            deepest = (owed + 10 * low) * timeline.debt_growth**periods * bond_reach
+            bond = kernels.binned((0.0,), (1.0,), log_step)
+            self._debt = Convolution(low, deepest, log_step, *bond, direct=self.steep)
+            debts = -self._debt.before[::-1]
+        self.invested, self.zero = np.r_[debts, 0, self.wealth.before], len(debts)
+        debts = -self._debt.after[::-1] * timeline.debt_growth if self._debt else debts
+        self._up_to_zero = np.r_[debts, 0]
+
+    @cached_property
+    def worth(self) -> Worth:
+        return Worth.of(self.problem)
+
+    @property
+    def start(self) -> np.ndarray:
+        """The probability of each state at the first date."""
+        probability = np.zeros((*self.rows, 1))
+        probability[0, :, 0] = self.chain.start if self.chain else 1 / self.rows[1]
+        return probability
 
     def opening(self, step: int) -> np.ndarray:
-        timeline = self.problem.timeline
         if step == 0:
-            return np.array([float(timeline.initial_wealth)])
-        debts = -self._debt.after[::-1] * timeline.debt_growth
-        return np.r_[debts, 0, self._wealth.after * timeline.growth[step - 1]]
+            return np.array([self.timeline.initial_wealth])
+        return np.concatenate(
+            [self._up_to_zero, self.wealth.after * self.timeline.growth[step - 1]]
+        )
 
-    def expect(self, value: np.ndarray) -> np.ndarray:
-        """The mean of a function of next opening wealth, shape (fractions, invested)."""
-        zero = len(self._debt.after)
-        expected = np.empty((len(self.fractions), len(self.invested)))
-        expected[:, : self.zero] = self._debt.expect(value[:zero][::-1])[:, ::-1]
-        expected[:, self.zero] = value[zero]
-        expected[:, self.zero + 1 :] = self._wealth.expect(value[zero + 1 :])
-        return expected
+    def state(self, step: int, wealth: np.ndarray, life: np.ndarray, node: np.ndarray) -> State:
+        """Opening states, on the rows that `life` and `node` index."""
+        if not (taxes := self.timeline.taxes):
+            signals = self.axis[node, None] if self.chain else None
+            return State(wealth, step, life, signals=signals)
+        share = self.axis[node] if step else taxes.opening.deferred / taxes.opening.total
+        return State(wealth, step, life, share * wealth.clip(min=0))
+
+    def estates(self, step: int) -> np.ndarray:
+        """The final wealth of one who has died just before a date, by axis node and wealth."""
+        node = np.arange(self.rows[1])[:, None]
+        return self.problem.dynamics.estate(self.state(step, self.opening(step), 0 * node, node))
+
+    def expect(self, value: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Means over a period's returns and signal, of values at the next opening states.
+
+        Returns:
+            The means up to zero wealth, shape (*rows, nodes); those above it, shape (*rows,
+            fractions, nodes); and each row's rounding error.
+        """
+        if self.chain:
+            value = self.chain.moves @ value
+        zero = len(self._up_to_zero) - 1
+        poor, solvent = value[..., zero : zero + 1], value[..., zero + 1 :]
+        if self._debt:
+            debts = self._debt.expect(value[..., zero - 1 :: -1])[:, :, 0, ::-1]
+            poor = np.concatenate([debts, poor], -1)
+        return poor, self.wealth.expect(solvent), self.wealth.rounding(solvent)
 
     def spread(self, mass: np.ndarray) -> np.ndarray:
-        """The transpose of `expect`: probabilities of next opening wealth."""
-        debts = self._debt.spread(mass[:, : self.zero].sum(0)[None, ::-1])[::-1]
-        return np.r_[debts, mass[:, self.zero].sum(), self._wealth.spread(mass[:, self.zero + 1 :])]
+        """The transpose of `expect`, for probabilities of shape (*rows, fractions, invested)."""
+        poor = mass[..., : self.zero + 1].sum(2)
+        parts = [poor[..., -1:], self.wealth.spread(mass[..., self.zero + 1 :])]
+        if self._debt:
+            parts.insert(0, self._debt.spread(poor[:, :, None, -2::-1])[..., ::-1])
+        probability = np.concatenate(parts, -1)
+        return self.chain.moves.T @ probability if self.chain else probability
 
-    def fraction_stencil(self, fraction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Rows and weights, each (4, n), that interpolate cubically between the fractions."""
-        count, top = len(self.fractions), self.fractions[-1]
-        position = fraction * ((count - 1) / top if top else 0)
-        first = (position.astype(int) - 1).clip(0, count - 4)
-        a, b, c, d = (position - first) - np.arange(4)[:, None]
-        weights = np.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
-        return first + np.arange(4)[:, None], weights
+    def stencil(
+        self, left: State, node: np.ndarray, fraction: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Flat indices and weights, each (corners, states), into (*rows, [fractions,] invested).
+
+        They interpolate linearly in wealth, and cubically in the deferred share and the fraction:
+        those nodes are few, and a line between them would blur the law a little at every date.
+        """
+        index, weights = (left.life * self.rows[1])[None], np.ones((1, len(node)))
+        if self.timeline.taxes:
+            share = left.deferred / np.where(left.wealth > 0, left.wealth, np.inf)
+            node, weights = _cubic(share.clip(0, 1), self.rows[1])
+        index = index + node
+        axes = [(len(self.invested), *linear(self.invested, left.wealth))]
+        if fraction is not None:
+            place = place_of(fraction, self.timeline.max_stock_fraction)
+            axes.insert(0, (self.n_fractions, *_cubic(place, self.n_fractions)))
+        for size, corners, shares in axes:
+            shape = len(index) * len(corners), len(left.wealth)
+            index = (index[:, None] * size + corners).reshape(shape)
+            weights = (weights[:, None] * shares).reshape(shape)
+        return index, weights
 
 
-def wealth_stencil(nodes: np.ndarray, wealth: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def linear(nodes: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Indices and weights, each (2, n), that interpolate linearly, and extrapolate at the ends."""
-    left = (np.searchsorted(nodes, wealth) - 1).clip(0, len(nodes) - 2)
-    share = (wealth - nodes[left]) / (nodes[left + 1] - nodes[left])
+    left = (np.searchsorted(nodes, points) - 1).clip(0, len(nodes) - 2)
+    share = (points - nodes[left]) / (nodes[left + 1] - nodes[left])
     return np.stack([left, left + 1]), np.stack([1 - share, share])
 
 
@@ -82,22 +164,30 @@ def extrapolate(fine: np.ndarray | float, coarse: np.ndarray | float) -> np.ndar
     return (4 * np.asarray(fine) - coarse) / 3
 
 
-class _Side:
-    """The nodes on one side of zero, as positive numbers, before and after a period."""
+def widening(problem: Problem) -> int:
+    """What the log step is multiplied by: with an axis there are some twenty rows for one."""
+    timeline = problem.timeline
+    chain = signal_chain(problem.market, timeline.n_periods, timeline.dt)
+    if not (timeline.taxes or chain):
+        return 1
+    return 4 if timeline.periods_per_year <= 2 else 2  # each date adds the grid's variance again
 
-    def __init__(
-        self, low: float, high: float, log_step: float, first: int, kernels: np.ndarray
-    ) -> None:
-        count = math.ceil(math.log(high / low) / log_step)
-        self.before = low * np.exp(log_step * np.arange(count))
-        self.after = low * np.exp(log_step * (first + np.arange(count + kernels.shape[1] - 1)))
-        self._size = fft.next_fast_len(len(self.after), real=True)
-        self._conjugates = fft.rfft(kernels, self._size).conj()
 
-    def expect(self, value: np.ndarray) -> np.ndarray:
-        product = self._conjugates * fft.rfft(value, self._size)
-        return fft.irfft(product, self._size, overwrite_x=True)[:, : len(self.before)]
+def _cubic(place: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Like `linear`, on four of `count` even nodes from 0 to 1."""
+    position = place * (count - 1)
+    first = (position.astype(int) - 1).clip(0, count - 4)
+    a, b, c, d = (position - first) - np.arange(4)[:, None]
+    weights = np.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
+    return first + np.arange(4)[:, None], weights
 
-    def spread(self, mass: np.ndarray) -> np.ndarray:
-        product = (self._conjugates.conj() * fft.rfft(mass, self._size)).sum(0)
-        return fft.irfft(product, self._size)[: len(self.after)]
+
+def _is_steep(problem: Problem, low: float, high: float) -> bool:
+    """Whether the reward at the ends of the grid dwarfs that in its middle, as a power's can."""
+    timeline, objective = problem.timeline, problem.objective
+    wealth = np.array([0, low / 20, 20 * high, timeline.scale / 3, 3 * timeline.scale])
+    w_star = timeline.scale if objective.target is None else objective.target
+    rewards = np.abs(objective.terminal_reward(wealth, w_star))
+    steps = np.arange(timeline.n_periods + 1)
+    spent = np.abs(problem.worth(State(0.0, steps, 0 * steps), timeline.most[:, 0])).sum()
+    return bool(rewards.max() > 1e7 * (rewards[-2:].max() + spent))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decumulate.errors import check_integer, warn
+from decumulate.errors import check_integer, checked_seed, warn
 from decumulate.policies import Policy
 from decumulate.problem import Problem
 from decumulate.problem.shortfall import ending_value, expected_shortfall
@@ -126,7 +126,7 @@ def simulate(
 ) -> list[Simulation]:
     """Run every policy on the same test paths and the same deaths."""
     check_integer("paths", n_paths, 2, MAX_KEPT // len(policies))
-    timeline = problem.timeline
+    timeline, seed = problem.timeline, checked_seed(seed)
     simulations = [Simulation(problem, n_paths) for _ in policies]
     deaths = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(2**31 + 1,)))
     for paths in problem.test_paths(n_paths, seed):

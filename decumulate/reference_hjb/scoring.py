@@ -4,15 +4,17 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any
 
-from decumulate.errors import InputError
+from decumulate.errors import InputError, checked_seed
 from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.agent import as_policy
-from decumulate.policies.checking import check_fits, check_outputs, why_not_tabular
+from decumulate.policies.checking import check_fits, check_outputs
 from decumulate.problem import Problem
-from decumulate.reference_hjb.exact import Regret, exact_outcome, regret
+from decumulate.reference_hjb.exact import NotExactError, exact_means, exact_outcome, why_not_exact
 from decumulate.reference_hjb.monte_carlo import PATHS, Simulation, simulate
 from decumulate.reference_hjb.outcome import Outcome
-from decumulate.reference_hjb.solver import Solution, solve
+from decumulate.reference_hjb.regret import Regret, regret
+from decumulate.reference_hjb.solution import Solution
+from decumulate.reference_hjb.solver import LOG_STEP, has_optimum, solve
 
 METHODS = ("auto", "exact", "monte_carlo")
 
@@ -23,12 +25,13 @@ class Score(Outcome):
 
     Attributes:
         method: `exact` or `monte_carlo`.
-        reference_kind: `optimum` where the solver's answer is the optimum: two assets and
-            independent periods. Elsewhere its policy is a `baseline`, run on the same paths.
+        reference_kind: `optimum` where the solver's answer is the optimum. Elsewhere its
+            policy is a `baseline`, run on the same paths.
         gap: The optimum less this objective.
         gap_spending: The yearly spending that is worth as much as the gap.
         advantage: This objective less the reference policy's, on the same simulated paths.
-        worst_cohort: The path with the lowest final wealth, where paths have names.
+        worst_cohort: The path with the lowest final wealth, where paths have names; of several
+            such, the one that spent least.
     """
 
     method: str
@@ -59,19 +62,6 @@ class Score(Outcome):
         }
 
 
-def has_optimum(problem: Problem) -> bool:
-    return problem.market.independent and len(problem.market.asset_names) == 2
-
-
-def why_not_exact(policy: Policy, problem: Problem) -> str | None:
-    if not has_optimum(problem):
-        return "the market has more than two assets, or periods that are not independent"
-    if policy.spec.n_signals:
-        return "the policy reads market signals"
-    reason = why_not_tabular(policy)
-    return reason and f"the policy {reason}"
-
-
 def score(
     agent: Any,
     problem: Problem | None = None,
@@ -91,21 +81,16 @@ def score(
     """
     problem = problem or Problem()
     policy = check_scorable(agent, problem, method)
-    reference = reference or solve(problem)
-    if method == "monte_carlo" or why_not_exact(policy, problem):
-        ours, theirs = simulate([policy, reference.policy], problem, paths, seed)
-        return _simulated(ours, theirs, reference)
-    best = exact_outcome(reference.policy, problem)
-    exact = Score(
-        **asdict(best if policy is reference.policy else exact_outcome(policy, problem)),
-        method="exact",
-        reference_kind="optimum",
-        reference_objective=reference.objective,
-        reference_mean_withdrawal=best.mean_withdrawal,
-        reference_expected_shortfall=best.expected_shortfall,
-        regret=regret(policy, problem, reference.w_star),
-    )
-    return _with_gap(exact, problem, reference)
+    seed, reference = checked_seed(seed), _checked(reference, problem)
+    if method != "monte_carlo":
+        try:
+            return _exact(policy, problem, reference)
+        except NotExactError:
+            if method == "exact":
+                raise
+    policies = [policy] if policy is reference.policy else [policy, reference.policy]
+    runs = simulate(policies, problem, paths, seed)
+    return _simulated(runs[0], runs[-1], reference)
 
 
 def compare(
@@ -122,7 +107,7 @@ def compare(
     if name in agents:
         raise InputError(f"The name {name!r} is the reference's; give that agent another.")
     policies = [check_scorable(agent, problem) for agent in agents.values()]
-    reference = reference or solve(problem)
+    reference = _checked(reference, problem)
     runs = simulate([*policies, reference.policy], problem, paths, seed)
     scores = [_simulated(run, runs[-1], reference) for run in runs]
     ranked = sorted(zip([*agents, name], scores, strict=True), key=lambda row: -row[1].objective)
@@ -137,8 +122,38 @@ def check_scorable(agent: Any, problem: Problem, method: str = "auto") -> Policy
     check_fits(policy, problem)
     check_outputs(policy)
     if method == "exact" and (obstacle := why_not_exact(policy, problem)):
-        raise InputError(f"There is no exact score, since {obstacle}. Use method=monte_carlo.")
+        raise NotExactError(obstacle)
     return policy
+
+
+def _checked(reference: Solution | None, problem: Problem) -> Solution:
+    if reference is None:
+        return solve(problem)
+    if not isinstance(reference, Solution):
+        raise InputError(f"reference is a {type(reference).__name__}; give solve(problem).")
+    reference.check_solves(problem)
+    return reference
+
+
+def _exact(policy: Policy, problem: Problem, reference: Solution) -> Score:
+    outcome = exact_outcome(policy, problem)
+    if policy is reference.policy:
+        spending, shortfall = outcome.mean_withdrawal, outcome.expected_shortfall
+        lost = Regret.none(problem)
+    else:
+        best, _ = exact_means(reference.policy, problem, 2 * LOG_STEP)
+        spending = best.total_withdrawals / (problem.timeline.spending_years or 1)
+        shortfall, lost = best.expected_shortfall, regret(policy, problem, reference.w_star or 0.0)
+    exact = Score(
+        **asdict(outcome),
+        method="exact",
+        reference_kind="optimum",
+        reference_objective=reference.objective,
+        reference_mean_withdrawal=spending,
+        reference_expected_shortfall=shortfall,
+        regret=lost,
+    )
+    return _with_gap(exact, problem, reference)
 
 
 def _simulated(ours: Simulation, theirs: Simulation, reference: Solution) -> Score:
@@ -165,7 +180,7 @@ def _simulated(ours: Simulation, theirs: Simulation, reference: Solution) -> Sco
 
 def _with_gap(result: Score, problem: Problem, reference: Solution) -> Score:
     gap = reference.objective - result.objective
-    earns = problem.objective.withdrawal_weight > 0
+    years = problem.timeline.spending_years * problem.objective.withdrawal_weight
     return replace(
         result,
         reference_kind="optimum",
@@ -173,5 +188,5 @@ def _with_gap(result: Score, problem: Problem, reference: Solution) -> Score:
         reference_error=reference.error,
         gap=gap,
         gap_percent=100 * gap / abs(reference.objective) if reference.objective else None,
-        gap_spending=gap / problem.timeline.spending_years if earns else None,
+        gap_spending=gap / years if years else None,
     )

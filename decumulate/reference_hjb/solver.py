@@ -1,137 +1,106 @@
-"""The optimum of a problem: a global search over W*, then the policy on a fine grid."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache, partial
+"""The optimum of a problem: the best W*, then the policy and its value on a fine grid."""
 
 import numpy as np
 import torch
-from scipy.optimize import minimize_scalar
 
-from decumulate.errors import InputError, check_number
+from decumulate.errors import check_number
+from decumulate.markets.signals import signal_chain
 from decumulate.policies import Policy, PolicySpec
+from decumulate.policies.grid import FINE_NODES
 from decumulate.policies.table import TablePolicy
 from decumulate.problem import Problem
-from decumulate.problem.dynamics import State
-from decumulate.reference_hjb.backward import Stage, best_withdrawal, initial_value, stages
-from decumulate.reference_hjb.lattice import Lattice, extrapolate
+from decumulate.reference_hjb.backward import Stage, initial_value, stages
+from decumulate.reference_hjb.fractions import fraction_at
+from decumulate.reference_hjb.lattice import Lattice, extrapolate, widening
+from decumulate.reference_hjb.solution import Solution
+from decumulate.reference_hjb.threshold import best_threshold
 
 LOG_STEP = 0.002
-TABLE_NODES = 4096
-# A grid adds variance, which drags the best W* down and at last merges its peak with the kink at
-# zero. So W* is sought on grids no coarser than these, whatever the final one is.
-SEARCH_STEP = 0.01
-SCAN_STEP = 0.02
+# Along wealth, in a table that has an axis and so some twenty times the rows.
+NODES_WITH_AXIS = 512
 
 
-@dataclass(frozen=True)
-class Solution:
-    """The best policy for the market's stock and bond, taking periods as independent.
+def has_optimum(problem: Problem) -> bool:
+    """Whether the solver's answer is the optimum, and not only a baseline."""
+    return why_no_optimum(problem) is None
 
-    Attributes:
-        objective: The solver's own value, extrapolated to a step of zero where it can be.
-        error: An estimate of that value's numerical error.
-    """
 
-    policy: Policy
-    w_star: float
-    objective: float
-    error: float
+def why_no_optimum(problem: Problem) -> str | None:
+    market, timeline = problem.market, problem.timeline
+    if len(market.asset_names) > 2:
+        return "the market has more than two assets"
+    if timeline.taxes and timeline.taxes.taxable_drag:
+        return "scenario.tax.taxable_drag makes a third account part of the state"
+    if market.independent:
+        return None
+    if not signal_chain(market, timeline.n_periods, timeline.dt):
+        return "the market's periods depend on each other in a way that the solver cannot follow"
+    return "the solver cannot follow both a signal and accounts" if timeline.taxes else None
 
 
 def solve(problem: Problem, log_step: float = LOG_STEP) -> Solution:
-    """Solve the Hamilton-Jacobi-Bellman problem on a grid of log wealth with this spacing."""
+    """Solve the Hamilton-Jacobi-Bellman problem on a grid of log wealth with this spacing.
+
+    With a signal or accounts, the spacing is up to four times as wide.
+    """
     check_log_step(log_step)
-    timeline, goal = problem.timeline, problem.objective
-    custom = goal.overrides("worth") or goal.overrides("terminal_reward")
-    household = goal.risk_aversion or goal.legacy or goal.target is not None or not timeline.borrow
-    if custom or household or timeline.mortal or timeline.taxes:
-        raise InputError(
-            "The solver takes the paper's objective, with borrowing, and no lives or tax."
-        )
-    lattice = cache(partial(Lattice, problem))
-
-    @cache
-    def value(step: float, w_star: float) -> float:
-        return initial_value(lattice(step), w_star)
-
-    def limit(step: float, w_star: float) -> float:
-        return float(extrapolate(value(step, w_star), value(2 * step, w_star)))
-
-    unit, search = problem.timeline.scale / 50, min(2 * log_step, SEARCH_STEP)
-    peaks = _peaks(partial(initial_value, Lattice(problem, min(4 * search, SCAN_STEP), 11)), unit)
-    refined = [_climb(partial(value, 2 * search), low, high, unit / 20) for low, high in peaks]
-    # The grids' bias differs between peaks, so they are compared after extrapolation.
-    height = partial(limit, search)
-    w_star = max(
-        [0.0, float(problem.timeline.flows[-1, 0] - problem.timeline.least[-1, 0]), *refined],
-        key=height,
-    )
-    if w_star in refined:
-        drag = 100 * search * unit
-        w_star = _climb(height, w_star - drag, w_star + drag, unit / 50)
-
-    policy = TablePolicy(PolicySpec.of(problem, signals=False), TABLE_NODES).requires_grad_(False)
-    policy.weights.zero_()
-    for stage in stages(Lattice(problem, log_step), w_star):
-        _tabulate(problem, stage, policy)
-    objective = extrapolate(stage.value[0], value(2 * log_step, w_star))
+    step, target = log_step * widening(problem), problem.objective.target
+    w_star = best_threshold(problem)[0] if problem.seeks_threshold else target
+    policy, fine = policy_at(Lattice(problem, step), w_star or 0.0)
+    coarse, coarsest = (initial_value(Lattice(problem, k * step), w_star or 0.0) for k in (2, 4))
+    objective = float(extrapolate(fine, coarse))
     # What extrapolation leaves is of third order or higher: an eighth of it a halving, at most.
-    remainder = abs(objective - limit(2 * log_step, w_star)) / 7
-    # But two limits can agree by chance, since kinks that fall between nodes make the error
-    # ripple, by up to a tenth of its second-order part.
-    error = max(remainder, abs(objective - stage.value[0]) / 10)
-    return Solution(policy, w_star, float(objective), float(error))
+    # Where the grids converge more slowly, as they do without risk, all of it may be left.
+    second_order = abs(coarse - coarsest) > 3 * abs(fine - coarse)
+    remainder = abs(objective - extrapolate(coarse, coarsest)) / (7 if second_order else 1)
+    # Two limits can agree by chance, since kinks that fall between nodes make the error ripple, by
+    # up to a tenth of its second-order part.
+    error = max(remainder, abs(objective - fine) / 10)
+    return Solution(policy, w_star, objective, float(error), problem)
+
+
+def least_draw_policy(problem: Problem) -> Policy:
+    """The best spending and mix for one who always takes the least draw on the deferred account."""
+    w_star = problem.objective.target or 0.0
+    if problem.seeks_threshold:
+        w_star = best_threshold(problem, least_draw=True)[0]
+    return policy_at(Lattice(problem, LOG_STEP * widening(problem)), w_star, least_draw=True)[0]
 
 
 def check_log_step(log_step: float) -> None:
     check_number("reference.log_step", log_step, at_least=0.0002, at_most=0.02)
 
 
-def _peaks(value: Callable[[float], float], unit: float) -> list[tuple[float, float]]:
-    """Brackets of the two highest local maxima, on a scan that is dense near zero."""
-    positions = list(range(-24, 25))
-
-    def at(position: int) -> float:
-        return unit * float(np.sinh(0.2 * position))
-
-    values = [value(at(position)) for position in positions]
-    while len(positions) < 120 and values[-1] > values[-2]:
-        positions.append(positions[-1] + 1)
-        values.append(value(at(positions[-1])))
-    while len(positions) < 120 and values[0] > values[1]:
-        positions.insert(0, positions[0] - 1)
-        values.insert(0, value(at(positions[0])))
-    tops = [i for i in range(1, len(values) - 1) if values[i - 1] < values[i] >= values[i + 1]]
-    tops.sort(key=lambda i: -values[i])
-    return [(at(positions[i - 1]), at(positions[i + 1])) for i in tops[:2]]
+def policy_at(lattice: Lattice, w_star: float, *, least_draw: bool = False) -> tuple[Policy, float]:
+    """The best policy for a W*, and its value on this lattice."""
+    spec = PolicySpec.of(lattice.problem, signals=lattice.chain is not None)
+    nodes = NODES_WITH_AXIS if len(lattice.axis) else FINE_NODES
+    policy = TablePolicy(spec, nodes, lattice.axis.tolist()).requires_grad_(False)
+    policy.weights.zero_()
+    for stage in stages(lattice, w_star, least_draw=least_draw):
+        _tabulate(stage, policy)
+    return policy, stage.initial_value
 
 
-def _climb(value: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """A local maximum in the bracket, or past an end of it that the value rises towards."""
-    for _ in range(4):
-        top = minimize_scalar(
-            lambda w: -value(w), bounds=(low, high), method="bounded", options={"xatol": tolerance}
-        ).x
-        if low + tolerance < top < high - tolerance:
-            break
-        low, high = top - (high - low), top + (high - low)
-    return float(top)
-
-
-def _tabulate(problem: Problem, stage: Stage, policy: TablePolicy) -> None:
-    timeline, market, step = problem.timeline, problem.market, stage.step
-    nodes = policy.grid.wealth
-    least, most = timeline.least[step, 0], timeline.most[step, 0]
-    _, withdrawal = best_withdrawal(
-        nodes, stage.invested, stage.continuation, problem._weights[step, 0], least, most
+def _tabulate(stage: Stage, policy: TablePolicy) -> None:
+    lattice, step, nodes = stage.lattice, stage.step, policy.grid.wealth
+    problem, timeline = lattice.problem, lattice.timeline
+    wealth = nodes - timeline.flows[step, :, None]
+    _, spending, draw = stage.choose(wealth)
+    life, node, _ = np.indices(policy.grid.shape, sparse=True)
+    least, ceiling, _ = problem.dynamics.spending_range(
+        lattice.state(step, wealth[:, None], life, node)
     )
-    share = problem.dynamics.share_of(State(nodes - timeline.flows[step, 0], step), withdrawal)
-    first_choice = np.argmax(nodes > least)
-    share[:first_choice] = share[first_choice]  # else it would be interpolated towards nothing
-    policy.shares[step] = torch.from_numpy(share)
+    room = np.broadcast_to(ceiling - least, spending.shape)
+    share = ((spending - least) / np.where(room > 0, room, 1)).clip(0, 1)
+    # Nodes with no choice take the first real one, or it would be interpolated towards nothing.
+    first_choice = np.take_along_axis(share, (room > 0).argmax(-1)[..., None], -1)
+    policy.shares[step] = torch.from_numpy(np.where(room > 0, share, first_choice).ravel())
+    if timeline.taxes:
+        policy.draws[step] = torch.from_numpy(draw.ravel() / timeline.initial_wealth)
     if step < timeline.n_periods:
-        solvent = stage.invested > 0
-        fraction = np.interp(nodes, stage.invested[solvent], stage.fraction[solvent])
-        policy.weights[step, :, market.stock_index] = torch.from_numpy(fraction)
-        policy.weights[step, :, market.bond_index] = torch.from_numpy(1 - fraction)
+        solvent, rows = lattice.wealth.before, np.ndindex(lattice.rows)
+        place = np.concatenate([np.interp(nodes, solvent, stage.place[row]) for row in rows])
+        fraction = torch.from_numpy(fraction_at(place, timeline.max_stock_fraction))
+        policy.weights[step, :, problem.market.stock_index] = fraction
+        policy.weights[step, :, problem.market.bond_index] = 1 - fraction

@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from decumulate.errors import InputError
 from decumulate.policies import Policy
 from decumulate.problem import Problem, Scenario
-from decumulate.reference_hjb.exact import Regret
+from decumulate.reference_hjb.regret import Regret
 from decumulate.reports import panels
 from decumulate.reports.control_grid import ControlMap
 from decumulate.reports.panels import BLUE, GREEN, GREY, INK, ORANGE, RULE, label, panel, styled

@@ -11,7 +11,7 @@ from decumulate.markets import KouMarket
 from decumulate.problem import Problem
 from decumulate.reference_hjb.fourier2d.grid import Grid
 from decumulate.reference_hjb.fourier2d.sweep import Sweep
-from decumulate.reference_hjb.solver import Solution
+from decumulate.reference_hjb.solution import Solution
 
 COARSEST = 128
 MAX_NODES = 4096
@@ -78,7 +78,7 @@ def solve_fourier2d(problem: Problem, nodes: int = 512) -> Solution:
         # than the whole of that bias.
         error = abs(rivals[0].value - coarser.value) / 3
         rivals = [rival for rival in rivals if rival.value >= rivals[0].value - error]
-    return Solution(rivals[0].policy(), rivals[0].w_star, rivals[0].value, error)
+    return Solution(rivals[0].policy(), rivals[0].w_star, rivals[0].value, error, problem)
 
 
 def _scan(sweep: _Sweeps, unit: float, pile_ups: set[float]) -> list[Sweep]:

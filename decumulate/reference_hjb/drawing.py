@@ -1,0 +1,168 @@
+"""The best spending and draw at one date, for money that is partly in a deferred account.
+
+This restates `Dynamics.withdraw` for speed. Exact scores use the original, and a test holds the two
+together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from decumulate.compiling import kernel
+
+_SPENDING_LEVELS = 5
+_GOLDEN = 0.381966
+_REFINEMENTS = 14
+
+
+class Choices(NamedTuple):
+    """One date and life state: its part of the timeline, and what follows it.
+
+    Attributes:
+        knots, rises: Of the tax on a draw. The `net_` ones are of its inverse.
+        continuation: By `nodes` of wealth and even steps of the deferred share.
+        estate_rate: At the last date the nodes are of wealth less this tax; before it, zero.
+        least_draw: Whether the draw is always the least that is allowed.
+    """
+
+    least: float
+    most: float
+    flows: float
+    into_deferred: float
+    required: float
+    base_tax: float
+    knots: np.ndarray
+    rises: np.ndarray
+    net_knots: np.ndarray
+    net_rises: np.ndarray
+    worth: np.ndarray
+    unpaid_cost: float
+    nodes: np.ndarray
+    continuation: np.ndarray
+    estate_rate: float
+    least_draw: bool
+
+
+@kernel
+def best_choices(date: Choices, wealth: np.ndarray, deferred: np.ndarray) -> np.ndarray:
+    """The value, spending and wanted draw at each opening state; a draw of zero takes the least.
+
+    The two controls are searched in turn. That is enough, since a draw changes what can be spent
+    only by the tax that it saves, and the least draw follows the spending by itself.
+    """
+    best, wanted = np.empty((3, len(wealth))), 0.0
+    for i in range(len(wealth)):
+        held = deferred[i] + date.into_deferred
+        money = wealth[i] + date.flows, held, min(date.required * deferred[i], held)
+        at_hand = money[0] - date.base_tax - _ramps(held, date.knots, date.rises)
+        ceiling = min(max(at_hand, date.least), date.most)
+        value, spending = _best_spending(date, money, ceiling, wanted)
+        if not date.least_draw:
+            before = wanted
+            value, wanted = _best_draw(date, money, spending)
+            if wanted != before:
+                again, other = _best_spending(date, money, ceiling, wanted)
+                if again > value:
+                    value, spending = again, other
+        best[0, i], best[1, i], best[2, i] = value, spending, wanted
+    return best
+
+
+@kernel
+def _best_spending(date: Choices, money: tuple, ceiling: float, draw: float) -> tuple:
+    least, gap = date.least, (ceiling - date.least) / (_SPENDING_LEVELS - 1)
+    top, best = _value(date, money, least, draw), least
+    if gap == 0:
+        return top, best
+    for level in range(_SPENDING_LEVELS - 2, -1, -1):
+        value = _value(date, money, ceiling - level * gap, draw)
+        if value > top:
+            top, best = value, ceiling - level * gap
+    low, high = max(best - gap, least), min(best + gap, ceiling)
+    return _refine(date, money, False, draw, low, best, high, top)
+
+
+@kernel
+def _best_draw(date: Choices, money: tuple, spending: float) -> tuple:
+    """Try the top of every bracket, where the best draw often is, then search beside the best."""
+    least, held = _least_draw(date, money, spending), money[1]
+    at_least = top = _value(date, money, spending, least)
+    if least >= held:
+        return at_least, 0.0
+    low = best = high = previous = least
+    for k in range(len(date.knots) + 1):
+        draw = min(date.knots[k], held) if k < len(date.knots) else held
+        if draw > previous:
+            high = draw if best == previous else high
+            value = _value(date, money, spending, draw)
+            if value > top:
+                top, low, best, high = value, previous, draw, draw
+            previous = draw
+    top, best = _refine(date, money, True, spending, low, best, high, top)
+    # A conversion that gains nothing would be noise in the advice.
+    return (top, best) if top > at_least + 1e-9 * abs(at_least) else (at_least, 0.0)
+
+
+@kernel
+def _refine(
+    date: Choices,
+    money: tuple,
+    of_draw: bool,
+    other: float,
+    low: float,
+    best: float,
+    high: float,
+    top: float,
+) -> tuple:
+    """Golden-section search in one control, with the `other` held."""
+    for _ in range(_REFINEMENTS):
+        trial = best + _GOLDEN * (high - best if high - best > best - low else low - best)
+        value = _value(date, money, other if of_draw else trial, trial if of_draw else other)
+        if value > top:
+            low, high = (best, high) if trial > best else (low, best)
+            top, best = value, trial
+        else:
+            low, high = (low, trial) if trial > best else (trial, high)
+    return top, best
+
+
+@kernel
+def _value(date: Choices, money: tuple, spending: float, wanted: float) -> float:
+    """`money` is all wealth after the flows, its deferred part, and the required draw."""
+    draw = min(max(wanted, _least_draw(date, money, spending)), money[1])
+    left = money[0] - date.base_tax - _ramps(draw, date.knots, date.rises) - spending
+    steps = len(date.worth) - 1
+    place = steps * (spending - date.least) / max(date.most - date.least, 1e-300)
+    k = max(min(int(place), steps - 1), 0)
+    earned = date.worth[k] + (place - k) * (date.worth[k + 1] - date.worth[k])
+
+    nodes, table, deferred = date.nodes, date.continuation, money[1] - draw
+    if left <= 0 and nodes[0] == 0:
+        return earned + table[0, 0] + date.unpaid_cost * left
+    counted = left - date.estate_rate * deferred
+    j = max(min(np.searchsorted(nodes, counted) - 1, len(nodes) - 2), 0)
+    along = (counted - nodes[j]) / (nodes[j + 1] - nodes[j])
+    position = min(deferred / left, 1.0) * (table.shape[1] - 1) if left > 0 else 0.0
+    first = max(min(int(position) - 1, table.shape[1] - 4), 0)
+    a = position - first
+    b, c, d = a - 1, a - 2, a - 3
+    weights = -b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6
+    for corner in range(4):
+        below, above = table[j, first + corner], table[j + 1, first + corner]
+        earned += weights[corner] * (below + along * (above - below))
+    return earned
+
+
+@kernel
+def _least_draw(date: Choices, money: tuple, spending: float) -> float:
+    wealth, held, required = money
+    needed = _ramps(spending - (wealth - held), date.net_knots, date.net_rises)
+    return min(max(needed, required), held)
+
+
+@kernel
+def _ramps(x: float, knots: np.ndarray, rises: np.ndarray) -> float:
+    total = 0.0
+    for k in range(len(knots)):
+        total += rises[k] * max(x - knots[k], 0.0)
+    return total
