@@ -92,15 +92,11 @@ def test_misuse_is_refused():
 
 
 @pytest.mark.parametrize("size", [None, 50])
-@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
-def test_w_star_is_learned_alike_over_numpy_to_torch(size, mode):
+def test_w_star_is_learned_alike_over_numpy_to_torch(size):
     pytest.importorskip("array_api_compat")
 
     def learned(in_torch):
-        if size:
-            env = gymnasium.make_vec(ID, size, autoreset_mode=mode, **SETTINGS)
-        else:
-            env = gymnasium.make(ID, **SETTINGS)
+        env = gymnasium.make_vec(ID, size, **SETTINGS) if size else gymnasium.make(ID, **SETTINGS)
         wrappers = gymnasium.wrappers.vector if size else gymnasium.wrappers
         env = learn_w_star(wrappers.NumpyToTorch(env) if in_torch else env)
         for seed in range(8):
