@@ -52,7 +52,7 @@ def parse_numbers(
     for at, cell in bare.items():
         if _FORMS[decimal].fullmatch(cell):
             values[at] = float(cell.translate(swap))
-        if not np.isfinite(values[at]):
+        if not abs(values[at]) < 1e100:  # arithmetic on larger ones overflows
             other_mark = f" with a decimal {decimal}" if set(_marks(cell)) - {decimal} else ""
             raise InputError(
                 f"{place(at)}: {cells[at][:40]!r} is not a number{other_mark}. Correct the cell."

@@ -58,7 +58,9 @@ def _months_down(sheet: Sheet, origin: str) -> Sheet:
             ]
         elif found := _periods(cells):
             periods, width = found, len(cells)
-            names = [x for x in cells[:1] if 0 not in found and plain(x) not in ("", "year")]
+            names = [
+                x for x in cells[:1] if x and 0 not in found and "year" not in map(plain, cells)
+            ]
             if rows and not any(rows[-1][1][1:]):
                 names.append(rows[-1][1][0])  # the title
             rows.append((number, ["date", [*names, "series"][0]]))

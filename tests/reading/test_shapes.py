@@ -85,6 +85,7 @@ def test_a_ticker_among_quotes_is_its_close(read):
         GRID.set_axis(ENGLISH, axis=1)[::-1],
         GRID.set_axis(ENGLISH, axis=1).T,
         GRID.set_axis(ENGLISH, axis=1).reset_index().iloc[:, ::-1].set_index("Dec"),
+        GRID.set_axis(ENGLISH, axis=1).reset_index().assign(YTD=0.1).set_index("YTD"),
         GRID.set_axis(range(1, 13), axis=1),
         GRID.set_axis(ENGLISH, axis=1).assign(Total=0.1)[["Total", *ENGLISH]],
     ],
