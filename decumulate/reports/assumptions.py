@@ -1,105 +1,210 @@
 """What a result takes for granted, in words."""
 
-from collections.abc import Mapping
-from typing import Any
-
 from decumulate.problem import CashFlow, Problem, Scenario
-from decumulate.reports.four_percent import RATE, STOCK_FRACTION
-from decumulate.reports.wording import baseline_meaning, count, stated, worst
+from decumulate.reports.key_figures import Result, baseline_meaning
+from decumulate.reports.wording import count, money, period_name, rate, stated, when, worst
+
+# What plain brackets leave out. A preset has a list of its own.
+_UNTAXED = (
+    "state tax",
+    "cost basis, and the rates on gains and dividends",
+    "Medicare surcharges",
+    "penalties on early draws, and the five-year rule",
+)
 
 
-def assumptions(
-    problem: Problem, market_description: str, result: Mapping[str, Any]
-) -> list[tuple[str, str]]:
-    """Rows of (label, text), for a result given as `Score.as_dict()`."""
-    scenario, market = problem.scenario, problem.market
-    bond = market.asset_names[market.bond_index]
-    least, most = stated(scenario.min_withdrawal), stated(scenario.max_withdrawal)
-    cap, spread = scenario.max_stock_fraction, scenario.borrow_spread
-    rows = {
-        "Money": f"{stated(scenario.initial_wealth)} at the start. Every amount is real: after "
-        "inflation, in the unit that was given.",
-        "Horizon": f"{count(scenario.years, 'year')}, with "
-        f"{count(scenario.n_periods + 1, 'withdrawal')}: one at the start of each "
-        f"{period_name(scenario)}, and one at the end.",
-        "Spending": f"{least if least == most else f'From {least} to {most}'} a year. "
-        "The minimum is paid even when it must be borrowed.",
+def assumptions(problem: Problem, market_description: str, result: Result) -> dict[str, str]:
+    """Texts by label."""
+    rows = scenario_facts(problem) | _market_facts(problem, market_description)
+    missing = left_out(problem.scenario)
+    rows |= {"Method": _method(problem, result), "Left out": missing[0].upper() + missing[1:]}
+    return {label: text for label, text in rows.items() if text}
+
+
+def scenario_facts(problem: Problem) -> dict[str, str]:
+    """Texts by label, which are empty where there is nothing to say."""
+    scenario, timeline = problem.scenario, problem.timeline
+    accounts = vars(scenario.accounts).items() if scenario.accounts else ()
+    split = ", ".join(f"{stated(balance)} {name}" for name, balance in accounts)
+    until = "" if timeline.age is None else f", to {when(timeline, timeline.n_periods)}"
+    return {
+        "Money": f"{stated(scenario.initial_wealth)} at the start{f' ({split})' * bool(split)}. "
+        "Every amount is in today's money, after inflation, in the unit that was given.",
+        "Horizon": f"{count(scenario.years, 'year')}{until}. Spending is at the start of each "
+        f"{period_name(timeline)}, and once more at the end.",
+        "Spending": _limits(scenario),
         "Cash flows": " ".join(_flow(flow, scenario) for flow in scenario.cash_flows),
-        "Mortality": _mortality(scenario),
-        "Market": market_description,
-        "Assets": f"{', '.join(market.asset_names)}; rebalanced at each withdrawal, with no "
-        "shorting or leverage" + (f" and at most {cap:.0%} outside {bond}." if cap < 1 else "."),
-        "Signals": ", ".join(market.signal_names),
-        "Debt": f"Grows with the return on {bond}"
-        + (f", plus {100 * spread:g}% a year." if spread else "."),
-        "Fees": f"{100 * scenario.fee:g}% of wealth a year." if scenario.fee else "None.",
-        "Method": _method(problem, result),
-        "Left out": "Taxes, trading costs and annuity purchases.",
+        "Annuity": _annuity(scenario),
+        "Lives": _lives(problem),
+        "Tax": _tax(scenario),
+        "Fees": f"{rate(scenario.fee)} of savings a year." if scenario.fee else "None.",
     }
-    return [(name, text) for name, text in rows.items() if text]
 
 
-def goal(problem: Problem) -> str:
-    """The objective, as a sentence."""
-    kappa, tail = (
-        problem.objective.kappa,
-        f"the mean final wealth in the {worst(problem)} of outcomes",
-    )
-    if not problem.objective.withdrawal_weight:
-        return f"The objective is {tail} alone (κ = ∞); spending above the minimum earns nothing."
-    if not kappa:
-        return "The objective is expected total spending alone (κ = 0); debt counts for nothing."
-    return f"The objective is expected total spending plus κ\u00a0=\u00a0{kappa:g} times {tail}."
-
-
-def four_percent_meaning(problem: Problem) -> str:
-    scenario = problem.scenario
-    draw = stated(RATE * scenario.initial_wealth)
-    stocks = min(STOCK_FRACTION, scenario.max_stock_fraction)
-    flows = " Income is spent on top, and expenses come out of the portfolio."
-    return (
-        f"The 4% rule draws {draw} a year whatever happens, in debt too, and holds {stocks:.0%} "
-        f"outside the bond.{flows if scenario.cash_flows else ''}"
-    )
-
-
-def period_name(scenario: Scenario) -> str:
-    names = {1: "year", 2: "half-year", 4: "quarter", 12: "month"}
-    return names.get(scenario.periods_per_year, "period")
-
-
-def _flow(flow: CashFlow, scenario: Scenario) -> str:
-    amount = stated(abs(flow.amount))
-    kind = "Income" if flow.amount >= 0 else "An expense"
-    if flow.first_year == flow.last_year:
-        return f"{kind} of {amount} in year {flow.first_year}."
-    last = "on" if flow.last_year is None else f"to year {flow.last_year}"
-    shrinking = f", shrinking by {100 * flow.shrink_rate:g}% a year" if flow.shrink_rate else ""
-    return f"{kind} of {amount} a year from year {flow.first_year} {last}{shrinking}."
-
-
-def _mortality(scenario: Scenario) -> str:
-    mortality = scenario.mortality
-    if mortality is None:
-        return "The retiree lives to the end."
-    text = f"Aged {mortality.age} at the start. Final wealth is that of one who lives to the end."
-    if mortality.weight_withdrawals:
-        text += " Each withdrawal counts by the chance of being alive for it."
-    if mortality.tontine:
-        text += " Wealth is in a tontine: it earns mortality credits, and is forfeited at death."
+def goal(problem: Problem, *, any_kappa: bool = False) -> str:
+    """The objective, as sentences; with `any_kappa`, as it is all along a frontier."""
+    objective, name = problem.objective, type(problem.objective).__name__
+    earns = any_kappa or objective.withdrawal_weight
+    kappa = "κ" if any_kappa else f"κ\u00a0=\u00a0{objective.kappa:g}" if earns else "1"
+    spending = "expected total spending"
+    if objective.overrides("worth"):
+        spending = f"the expected total worth of spending, as {name}.worth defines it"
+    elif objective.risk_aversion:
+        spending = (
+            "the expected total worth of spending, in which a unit counts for more in a lean year "
+            f"(risk aversion {objective.risk_aversion:g})"
+        )
+    if objective.discount:
+        spending += f", discounted at {rate(objective.discount)} a year"
+    terms = [spending] if earns else []
+    guards = any_kappa or objective.kappa
+    if objective.overrides("terminal_reward"):
+        terms.append(f"the expected reward for final wealth, as {name}.terminal_reward defines it")
+    else:
+        if guards and objective.target is None:
+            tail = f"the mean final wealth in the {worst(problem)} of outcomes"
+            terms.append(f"{kappa} times {tail}" if earns else tail)
+        elif guards:
+            terms.append(
+                f"{kappa} times the fixed target of {stated(objective.target or 0)} less "
+                f"{stated(1 / objective.alpha)} for each unit by which final wealth is expected to "
+                "miss it"
+            )
+        terms += [f"a legacy with weight {objective.legacy:g}"] * bool(objective.legacy)
+    text = f"The objective is {', plus '.join(terms)}."
+    if not earns:
+        text += " Spending above the minimum earns nothing (κ\u00a0=\u00a0∞)."
+    if guards and not problem.timeline.borrow:
+        cost = f"κ / {objective.alpha:g}" if any_kappa else stated(objective.unpaid_cost)
+        text += f" Each unit of the minimum that goes unpaid costs {cost}."
     return text
 
 
-def _method(problem: Problem, result: Mapping[str, Any]) -> str:
+def _market_facts(problem: Problem, description: str) -> dict[str, str]:
+    market, scenario = problem.market, problem.scenario
+    bond, cap = market.asset_names[market.bond_index], scenario.max_stock_fraction
+    spread = f", plus {rate(scenario.borrow_spread)} a year" * bool(scenario.borrow_spread)
+    return {
+        "Market": description,
+        "Assets": f"{', '.join(market.asset_names)}; rebalanced at each date, with no shorting or "
+        "leverage" + (f" and at most {rate(cap)} outside {bond}." if cap < 1 else "."),
+        "Signals": ", ".join(market.signal_names),
+        "Debt": f"Grows with the return on {bond}{spread}." if scenario.borrow else "",
+    }
+
+
+def _limits(scenario: Scenario) -> str:
+    def span(least: float, most: float) -> str:
+        if least == most:
+            return f"{stated(most)} a year" if most else "nothing from savings"
+        return f"{stated(least)} to {stated(most)} a year"
+
+    least, most = scenario.min_withdrawal, scenario.max_withdrawal
+    parts = [span(least, most).capitalize()]
+    for phase in scenario.phases:
+        least = least if phase.min_withdrawal is None else phase.min_withdrawal
+        most = most if phase.max_withdrawal is None else phase.max_withdrawal
+        parts.append(f"from {_date(phase.first_year, phase.first_age)}, {span(least, most)}")
+    lacking = "Nothing is borrowed: once savings are gone, only income is spent."
+    if scenario.borrow:
+        lacking = "The minimum is paid even when it must be borrowed."
+    return f"{'; '.join(parts)}. {lacking}"
+
+
+def _flow(flow: CashFlow, scenario: Scenario) -> str:
+    whose = {"self": " of yours", "partner": " of your partner's"}.get(flow.owner or "", "")
+    kind = f"{'Income' if flow.amount >= 0 else 'An expense'}{whose * bool(scenario.partner)}"
+    kind = kind.replace("Income", "Social Security") if flow.social_security else kind
+    first, last = _date(flow.first_year, flow.first_age), _date(flow.last_year, flow.last_age)
+    span = f"a year from {first.replace('year 0', 'the start')}{f' to {last}' * bool(last)}"
+    if first == last:
+        span = f"{'at' if flow.last_age else 'in'} {last}"
+    clauses = [
+        f"{kind}{':' if whose and scenario.partner else ' of'} {stated(abs(flow.amount))} {span}"
+    ]
+    clauses += [f"shrinking by {rate(flow.shrink_rate)} a year"] * bool(flow.shrink_rate)
+    clauses += [f"changing by {rate(flow.growth_rate)} a year"] * bool(flow.growth_rate)
+    clauses += [f"not raised with inflation of {rate(scenario.inflation)}"] * flow.nominal
+    clauses += [f"into the {flow.account} account"] * (flow.account != "taxable")
+    if flow.owner and scenario.partner:
+        clauses.append(f"of which a survivor keeps {rate(flow.survivor_share)}")
+    return ", ".join(clauses) + "."
+
+
+def _date(year: int | None, age: int | None) -> str:
+    return f"age {age}" if age is not None else "" if year is None else f"year {year}"
+
+
+def _annuity(scenario: Scenario) -> str:
+    annuity = scenario.annuity
+    if not (annuity and annuity.premium):
+        return ""
+    start = "" if annuity.first_age is None else f" from age {annuity.first_age}"
+    income = money(annuity.income or 0, scenario.initial_wealth)
+    return (
+        f"{stated(float(annuity.premium))} buys {income} a year for your own life{start}, raised "
+        "with inflation. An insurer's quote may be less."
+    )
+
+
+def _lives(problem: Problem) -> str:
+    scenario, timeline = problem.scenario, problem.timeline
+    mortality, partner = scenario.mortality, scenario.partner
+    said = [f"You are {timeline.age}."] * (timeline.age is not None)
+    if partner:
+        said.append(
+            f"Your partner is {partner.age}. The plan runs to the second death, and a survivor "
+            f"needs {rate(partner.survivor_spending)} of the spending."
+        )
+    elif timeline.mortal:
+        said.append("The plan runs until death.")
+    else:
+        said.append("What is left is counted for one who lives to the end.")
+    if timeline.mortal:
+        outlives = timeline.chances[-1].sum()
+        said.append(f"The chance that anyone lives to its last year is {outlives:.1%}.")
+    if mortality and mortality.weight_withdrawals:
+        said.append("Each year's spending counts by the chance of being alive for it.")
+    if mortality and mortality.tontine:
+        said.append("Savings are in a tontine: they earn mortality credits, and go at death.")
+    return " ".join(said)
+
+
+def _tax(scenario: Scenario) -> str:
+    tax = scenario.tax
+    if tax is None:
+        return "None, on any account." if scenario.accounts else ""
+    rates = ", ".join(f"{rate(share)} from {stated(income)}" for income, share in tax.brackets)
+    said = [f"On income and deferred draws: {rates}."] * bool(rates)
+    if tax.law:
+        year = f", as of {tax.law.year}" * bool(tax.law.year)
+        said.append(f"{tax.law.name}{year}, with inflation of {rate(scenario.inflation)}.")
+    said += [f"Draws are required from age {tax.required_from_age}."] * bool(tax.required_from_age)
+    said.append(f"Heirs pay {rate(tax.estate_rate)} on deferred money.")
+    if tax.taxable_drag:
+        said.append(f"The taxable account loses {rate(tax.taxable_drag)} a year to tax.")
+    return " ".join(said)
+
+
+def left_out(scenario: Scenario) -> str:
+    """A list, to follow a colon."""
+    rest = "trading costs; any expense that is not among the cash flows, such as care"
+    if not scenario.tax:
+        return f"taxes; {rest}."
+    law = scenario.tax.law
+    return f"{'; '.join([*((law and law.left_out) or _UNTAXED), 'changes in the law', rest])}."
+
+
+def _method(problem: Problem, result: Result) -> str:
     if result["method"] == "exact":
-        return "The scores are computed from the whole law of wealth, with no sampling error."
+        return "The main figures are computed from the whole law of wealth, with no sampling error."
     if result["worst_cohort"]:
         text = (
-            f"The scores come from {count(result['paths'], 'historical cohort')}. Cohorts overlap, "
-            "so they are little evidence about rare outcomes and have no standard error."
+            f"The figures come from {count(result['paths'], 'historical cohort')}. Cohorts overlap,"
+            " so they are little evidence about rare outcomes and have no standard error."
         )
     else:
-        text = f"The scores are Monte Carlo estimates on {count(result['paths'], 'path')}."
+        text = f"The main figures are Monte Carlo estimates on {count(result['paths'], 'path')}."
     if result["reference_kind"] == "baseline":
         text += f" The baseline is {baseline_meaning(problem)}, run on the same paths."
     return text

@@ -1,14 +1,16 @@
 """The report of policies compared on the same paths."""
 
+from functools import partial
 from pathlib import Path
 
 from decumulate.problem import Problem
 from decumulate.reference_hjb.scoring import Score
 from decumulate.reports.assumptions import assumptions, goal
-from decumulate.reports.page import PHONE_FIGURE, write_page
+from decumulate.reports.key_figures import against_reference, cautions, key_figures
+from decumulate.reports.page import write_page
 from decumulate.reports.panels import data_uri
-from decumulate.reports.tradeoff_figures import comparison_figure
-from decumulate.reports.wording import cautions, key_figures
+from decumulate.reports.steady_spending import steady_spending
+from decumulate.reports.tradeoff_figures import NARROW, WIDE, comparison_figure
 
 
 def write_comparison_report(
@@ -19,17 +21,22 @@ def write_comparison_report(
     market_description: str,
 ) -> None:
     """`scores` are ranked best first, and `notes` says by name where the limits bind a rule."""
-    ranked = list(scores.values())
+    results = {name: score.as_dict() for name, score in scores.items()}
+    ranked = list(results.values())
     write_page(
         folder,
         "comparison.html",
         problem,
         scores=scores,
         notes=notes,
-        cautions=cautions(ranked[0].as_dict(), problem),
-        key_figures={name: key_figures(each.as_dict(), problem) for name, each in scores.items()},
-        wide=data_uri(comparison_figure(problem, ranked)),
-        narrow=data_uri(comparison_figure(problem, ranked, PHONE_FIGURE)),
+        cautions=cautions(ranked[0], problem),
+        key_figures={
+            name: [*key_figures(result, problem), against_reference(result, problem)]
+            for name, result in results.items()
+        },
+        steady=partial(steady_spending, problem),
+        wide=data_uri(comparison_figure(problem, ranked, WIDE)),
+        narrow=data_uri(comparison_figure(problem, ranked, NARROW)),
         goal=goal(problem),
-        assumptions=assumptions(problem, market_description, ranked[0].as_dict()),
+        assumptions=assumptions(problem, market_description, ranked[0]),
     )

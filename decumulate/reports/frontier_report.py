@@ -4,25 +4,32 @@ from pathlib import Path
 from typing import Any
 
 from decumulate.problem import Problem
-from decumulate.reports.assumptions import assumptions, four_percent_meaning
-from decumulate.reports.page import PHONE_FIGURE, write_page
+from decumulate.reports.assumptions import assumptions, goal
+from decumulate.reports.four_percent import four_percent_meaning
+from decumulate.reports.key_figures import (
+    against_reference,
+    at_kappa,
+    frontier_gap_notes,
+    shortage_of,
+)
+from decumulate.reports.page import write_page
 from decumulate.reports.panels import data_uri, write_png
-from decumulate.reports.tradeoff_figures import frontier_figure, kappa_text
-from decumulate.reports.wording import against_reference
+from decumulate.reports.tradeoff_figures import NARROW, WIDE, frontier_figure, kappa_text
 
 
 def write_frontier_report(
     folder: Path, problem: Problem, rows: list[dict[str, Any]], market_description: str
 ) -> None:
     """`rows` are those of `frontier.csv`, sorted by κ."""
-    figure = frontier_figure(problem, rows)
+    figure = frontier_figure(problem, rows, WIDE)
     write_png(folder / "frontier.png", figure)
     points: list[dict[str, Any]] = [
         row
         | {
             "name": kappa_text(row["kappa"]),
             "link": f"kappa_{row['kappa']:g}/report.html",
-            "against": against_reference(row, problem),
+            "against": against_reference(row, at_kappa(problem, row)),
+            "short": shortage_of(row),
         }
         for row in rows
     ]
@@ -34,10 +41,13 @@ def write_frontier_report(
         problem,
         points=points,
         richest=max(points, key=lambda point: point["mean_withdrawal"]),
-        safest=max(points, key=lambda point: point["expected_shortfall"]),
+        safest=max(points, key=lambda point: (point["expected_shortfall"], -point["short"])),
         beats_rule=max(better, key=lambda point: point["mean_withdrawal"], default=None),
         rule_meaning=four_percent_meaning(problem),
+        cautions=frontier_gap_notes(rows, problem),
+        goal=goal(problem, any_kappa=True),
+        commits=at_kappa(problem, rows[-1]).seeks_threshold,
         wide=data_uri(figure),
-        narrow=data_uri(frontier_figure(problem, rows, PHONE_FIGURE)),
+        narrow=data_uri(frontier_figure(problem, rows, NARROW)),
         assumptions=assumptions(problem, market_description, rows[0]),
     )

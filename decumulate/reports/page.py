@@ -1,6 +1,9 @@
-"""Filling a template into `report.html`: one file, with no script and no request."""
+"""Filling a template into `report.html`: one file, which makes no request."""
 
-from functools import partial
+import base64
+import hashlib
+from functools import cache, partial
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +13,27 @@ from decumulate.files import write_atomically
 from decumulate.problem import Problem
 from decumulate.reports import wording
 
-# In inches. A wide figure shrunk to a phone would be illegible, so pages carry a narrow one too.
-PHONE_FIGURE = (3.8, 3.6)
-
 
 def write_page(folder: Path, template: str, problem: Problem, **content: Any) -> None:
+    timeline, scale = problem.timeline, problem.timeline.initial_wealth
+    page = (
+        _environment()
+        .get_template(template)
+        .render(
+            timeline=timeline,
+            worst=wording.worst(problem),
+            money=partial(wording.money, scale=scale),
+            rough=partial(wording.rough, scale=scale),
+            ending=partial(wording.ending, scale=scale),
+            when=partial(wording.when, timeline),
+            **content,
+        )
+    )
+    write_atomically(folder / "report.html", page)
+
+
+@cache  # a frontier writes many pages, and compiling the templates takes longer than filling them
+def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("decumulate.reports"),
         autoescape=True,
@@ -22,18 +41,17 @@ def write_page(folder: Path, template: str, problem: Problem, **content: Any) ->
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    scale = problem.scenario.initial_wealth
     environment.filters.update(
-        money=partial(wording.money, scale=scale),
-        ending=partial(wording.ending, scale=scale),
         stated=wording.stated,
         chance=wording.chance,
         compact=wording.compact,
         counted=wording.count,
         significant=wording.significant,
+        signed=wording.signed,
         percent="{:.0%}".format,
     )
-    page = environment.get_template(template).render(
-        scenario=problem.scenario, worst=wording.worst(problem), **content
-    )
-    write_atomically(folder / "report.html", page)
+    # The page's content security policy lets this one script run, by its hash, and no other.
+    script = files("decumulate.reports").joinpath("templates/calculator.js").read_text("utf-8")
+    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    environment.globals.update(script=script, script_hash=digest, zip=zip)
+    return environment

@@ -1,14 +1,12 @@
-"""The look that all figures share, and their way into a file or a page."""
+"""The look that matplotlib's figures share, and their way into a file or a page."""
 
 import base64
 import io
 from pathlib import Path
 
-import numpy as np
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis, YAxis
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -20,8 +18,8 @@ BLUE, ORANGE, GREEN = "#0b5cad", "#c2410c", "#0f766e"
 FONT_SIZE = 9
 
 
-def panel(width: float = 3.8, height: float = 3.0) -> tuple[Figure, Axes]:
-    """One plot, by default small enough to read on a phone, with room above it for a key.
+def panel(width: float, height: float) -> tuple[Figure, Axes]:
+    """One plot, with room above it for a key.
 
     The margins are fixed, since `compact` bounds the labels and a layout engine draws twice.
     """
@@ -68,13 +66,6 @@ def data_uri(figure: Figure) -> str:
     with rc_context({"svg.hashsalt": "decumulate", "svg.image_inline": True}):
         figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
-
-
-def pixels(figure: Figure) -> np.ndarray:
-    """Shape (height, width, 3), in uint8."""
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
 def write_png(path: Path, figure: Figure) -> None:

@@ -1,44 +1,53 @@
 """The report of one run: `report.html`, with `plan.csv` and `paths.csv` beside it."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from decumulate.policies import Policy
-from decumulate.policies.checking import why_not_tabular
-from decumulate.policies.rules import Rule
 from decumulate.problem import Problem
 from decumulate.reference_hjb.scoring import Score
 from decumulate.reference_hjb.solver import Solution
-from decumulate.reports import figures
-from decumulate.reports.assumptions import assumptions, four_percent_meaning, goal, period_name
-from decumulate.reports.control_grid import ControlMap, weights_at
-from decumulate.reports.figures import CONTROLS
-from decumulate.reports.four_percent import four_percent
+from decumulate.reports import run_charts
+from decumulate.reports.assumptions import assumptions, goal, left_out
+from decumulate.reports.calculator import calculator_data
+from decumulate.reports.four_percent import four_percent_meaning
+from decumulate.reports.key_figures import against_reference, cautions, key_figures
+from decumulate.reports.outlook import Outlook
 from decumulate.reports.page import write_page
-from decumulate.reports.panels import data_uri, panel
-from decumulate.reports.sample import Sample, write_paths
+from decumulate.reports.paths_file import write_paths
+from decumulate.reports.sample import Sample
 from decumulate.reports.schedule import Schedule
-from decumulate.reports.wording import cautions, key_figures
-from decumulate.runs.plan import Plan
+from decumulate.reports.steady_spending import spending_between, steady_spending
+from decumulate.reports.wording import life_names, period_name, stock_name
+from decumulate.reports.yardsticks import UsualOrder, yardsticks, yearly_returns
 
 
 def write_run_report(
     folder: Path,
-    plan: Plan,
+    policy: Policy,
     problem: Problem,
     score: Score,
     reference: Solution,
+    *,
+    w_star: float | None,
+    controls: Mapping[str, np.ndarray] | None,
     sample_paths: int,
     market_description: str,
 ) -> None:
-    """Write the page; the table, if wealth and date settle the policy; and any sample paths."""
-    policy, market, result = plan.policy, problem.market, score.as_dict()
+    """Write the page, any sample paths and, where there are `controls`, the table.
+
+    Args:
+        controls: The arrays of `controls.safetensors`; None where no table stands for the policy.
+    """
+    market, result = problem.market, score.as_dict() | {"w_star": w_star}
     sample = Sample.of(policy, problem)
-    obstacle = why_not_tabular(policy)
-    schedule = None if obstacle else Schedule.of(policy, sample)
+    outlook = Outlook(sample)
+    stories = outlook.stories()
+    schedule = controls and Schedule.of(policy, sample, controls)
     # A file left by an earlier run in this folder would pass for this plan's.
     for name in ("plan.csv", "paths.csv"):
         (folder / name).unlink(missing_ok=True)
@@ -46,82 +55,78 @@ def write_run_report(
         schedule.write(folder / "plan.csv")
     if sample_paths:
         write_paths(folder / "paths.csv", policy, problem, sample_paths)
-    fans = ["wealth", "withdrawal", *["draw"] * bool(problem.scenario.cash_flows), "allocation"]
     write_page(
         folder,
         "run.html",
         problem,
         score=score,
-        policy_name=type(policy).__name__,
-        reads_signals=bool(policy.spec.n_signals),
-        limits_note=policy.limits_note() if isinstance(policy, Rule) else None,
-        w_star=plan.w_star if problem.objective.shortfall_weight else None,
-        assets=market.asset_names,
-        bond_index=market.bond_index,
-        stock_index=market.stock_index,
-        stock_label=figures.stock_label(problem),
-        period=period_name(problem.scenario),
-        first_withdrawal=sample.withdrawals[0].mean(),
-        first_weights=sample.weights[0].mean(0),
-        key_figures=key_figures(result, problem),
-        cautions=cautions(result | {"w_star": plan.w_star}, problem),
-        rule=four_percent(problem),
+        sample=sample,
+        outlook=outlook,
+        stories=stories,
+        market=market,
+        stock_name=stock_name(problem),
+        life_names=life_names(problem.timeline),
+        period=period_name(problem.timeline),
+        key_figures=key_figures(result, problem, outlook),
+        cautions=cautions(result, problem, policy),
+        fans=run_charts.fans(sample),
+        story_charts=run_charts.story_charts(sample, stories),
+        final_wealth=run_charts.final_wealth(sample),
+        survivors=_survivors(outlook),
+        accounts=problem.timeline.taxes and _accounts(policy, sample),
+        returns=list(zip(market.asset_names, *yearly_returns(sample), strict=True)),
+        yardsticks=yardsticks(policy, sample, score),
+        steady=partial(steady_spending, problem),
         rule_meaning=four_percent_meaning(problem),
-        drawn_paths=len(sample.paths),
-        fans={name: _picture(figures.draw_fan, sample, name) for name in fans},
-        final_wealth=_picture(figures.draw_final_wealth, sample),
-        **_maps(policy, sample, score, reference),
-        obstacle=obstacle,
-        table=schedule and _table(policy, schedule, sample),
+        calculator=controls and calculator_data(problem, controls),
+        schedule=schedule,
+        by_table=schedule and schedule.followed(sample).outcome,
         has_paths=bool(sample_paths),
-        goal=goal(problem),
         assumptions=assumptions(problem, market_description, result),
+        policy=policy,
+        policy_name=type(policy).__name__,
+        w_star=w_star if problem.seeks_threshold else None,
+        goal=goal(problem),
+        standing=against_reference(result, problem),
+        is_reference=policy is reference.policy,
+        maps=run_charts.control_charts(policy, sample, reference.policy, score.reference_kind),
+        regret_maps=policy is not reference.policy
+        and score.regret
+        and run_charts.regret_charts(sample, score.regret),
     )
 
 
-def _picture(draw: Callable[..., None], *arguments: Any, under: Sample | None = None) -> str:
-    figure, axes = panel()
-    draw(axes, *arguments)
-    if under is not None:
-        figures.draw_wealth_lines(axes, under)
-    return data_uri(figure)
+def _survivors(outlook: Outlook) -> list[dict[str, Any]]:
+    """One entry for each partner who is at all likely to be left alone."""
+    sample, problem = outlook.sample, outlook.sample.problem
+    timeline, partner = problem.timeline, problem.scenario.partner
+    if partner is None:
+        return []
+    ages = {1: timeline.age or 0, 2: partner.age}
+    return [
+        {
+            "life": life,
+            "age": age,
+            "chance": timeline.chances[:-1, 0] @ timeline.moves[:, 0, life],
+            "fans": run_charts.fans(sample, life),
+            "years": outlook.by_age(life, age),
+        }
+        for life, age in ages.items()
+        if len(sample.steps_shown(life))
+    ]
 
 
-def _maps(policy: Policy, sample: Sample, score: Score, reference: Solution) -> dict[str, Any]:
-    """Pictures by control: the policy's, the reference's unless it is the same, and the regret."""
-    problem = sample.problem
-    scenario = problem.scenario
-    controls = CONTROLS[scenario.min_withdrawal == scenario.max_withdrawal :]
-
-    def pictures(draw: Callable[..., None], subject: object, under: Sample) -> dict[str, str]:
-        return {name: _picture(draw, problem, subject, name, under=under) for name in controls}
-
-    maps: dict[str, Any] = dict.fromkeys(("own_maps", "reference_maps", "regret_maps"))
-    if policy.has_memory:
-        return maps
-    ours, theirs = ControlMap.of(policy, problem), ControlMap.of(reference.policy, problem)
-    maps["own_maps"] = pictures(figures.draw_control, ours, sample)
-    if not all(map(np.allclose, vars(ours).values(), vars(theirs).values())):
-        followed = Sample.of(reference.policy, problem, sample.paths)
-        maps["reference_maps"] = pictures(figures.draw_control, theirs, followed)
-        if score.regret is not None:
-            maps["regret_maps"] = pictures(figures.draw_regret, score.regret, sample)
-    return maps
-
-
-def _table(policy: Policy, schedule: Schedule, sample: Sample) -> dict[str, Any]:
-    """The schedule at the first date of each year, with the mix at the median of what is left."""
-    scenario = sample.problem.scenario
-    steps = np.arange(0, scenario.n_periods + 1, scenario.periods_per_year)
-    median = sample.wealth_percentiles[2]
-    left = np.median((sample.wealth - sample.draws)[steps[:-1]], axis=1)
-    spending_change, shortfall_change = schedule.cost(sample)
+def _accounts(policy: Policy, sample: Sample) -> dict[str, Any]:
+    problem, done = sample.problem, sample.done
+    usual = Sample.of(UsualOrder(policy), problem, sample.paths)
+    columns = {"Spending": done.spending, "Deferred draw": done.draw}
+    columns |= {"Of it, converted": done.conversion, "Tax": done.tax}
+    columns |= {name.capitalize(): balance for name, balance in sample.balances.items()}
     return {
-        "schedule": schedule,
-        "steps": steps.tolist(),
-        "median": median,
-        "median_left": left,
-        "median_weights": weights_at(policy, sample.problem, left, steps[:-1]),
-        "spending_change": spending_change,
-        "shortfall_change": shortfall_change,
+        "charts": run_charts.account_charts(sample),
+        "medians": {name: sample.bands(values)[2] for name, values in columns.items()},
+        "left_out": left_out(problem.scenario),
+        "usual": usual.outcome,
+        "gain": spending_between(problem, sample.outcome.objective, usual.outcome.objective),
+        "taxes": [each.done.tax.sum(0).mean() for each in (sample, usual)],
     }

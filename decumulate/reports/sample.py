@@ -1,93 +1,82 @@
-"""A policy followed along test paths: what the figures are drawn from, and `paths.csv`."""
+"""A policy followed along test paths: what a report's ranges and charts are read from."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import numpy as np
 
-from decumulate.files import write_csv
 from decumulate.markets import Paths
 from decumulate.policies import Policy
 from decumulate.problem import Problem
-from decumulate.reference_hjb.monte_carlo import Simulation, follow
+from decumulate.reference_hjb.monte_carlo import Simulation
 from decumulate.reference_hjb.outcome import Outcome
+from decumulate.reference_hjb.trajectories import Trajectories, follow
 
 PERCENTILES = (5, 25, 50, 75, 95)
+PATHS = 10_000
+# A date and life state that a smaller share of paths reach is not shown: its ranges would be noise.
+RARE = 0.015
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`Trajectories` in NumPy, with the paths that they followed."""
+    """Arrays have shape (dates, paths). All samples of one problem meet the same deaths."""
 
     problem: Problem
     paths: Paths
-    wealth: np.ndarray
-    withdrawals: np.ndarray
-    weights: np.ndarray
-    final_wealth: np.ndarray
+    done: Trajectories
 
     @classmethod
     def of(cls, policy: Policy, problem: Problem, paths: Paths | None = None) -> "Sample":
         paths = _enough_paths(problem) if paths is None else paths
-        done = follow(policy, problem, paths)
-        tensors = done.wealth, done.withdrawals, done.weights, done.final_wealth
-        return cls(problem, paths, *(tensor.numpy() for tensor in tensors))
+        return cls(problem, paths, follow(policy, problem, paths))
 
-    @property
-    def draws(self) -> np.ndarray:
-        return self.withdrawals - self.problem.scenario.flows[:, None]
+    @cached_property
+    def outcome(self) -> Outcome:
+        return Simulation.of(self.problem, self.done).outcome
 
     @property
     def stock_fractions(self) -> np.ndarray:
-        """The share outside the bond, shape (periods, paths)."""
-        return 1 - self.weights[:-1, :, self.problem.market.bond_index]
-
-    @cached_property
-    def wealth_percentiles(self) -> np.ndarray:
-        return percentiles(self.wealth)
+        """The share outside the bond. Nothing is invested at the last date, so that is NaN."""
+        fractions = 1 - self.done.weights[..., self.problem.market.bond_index]
+        fractions[-1] = np.nan
+        return fractions
 
     @property
-    def outcome(self) -> Outcome:
-        totals = self.problem.scenario.withdrawal_weights @ self.withdrawals
-        return Simulation(self.problem, totals, self.final_wealth).outcome
+    def balances(self) -> dict[str, np.ndarray]:
+        """Opening balances, by account."""
+        done = self.done
+        taxable = done.wealth - done.deferred - done.exempt
+        return {"taxable": taxable, "deferred": done.deferred, "exempt": done.exempt}
 
+    @cached_property
+    def wealth_bands(self) -> list[np.ndarray]:
+        """By life state."""
+        return [self.bands(self.done.wealth, i) for i in range(self.problem.timeline.n_lives)]
 
-def percentiles(values: np.ndarray) -> np.ndarray:
-    """From shape (dates, paths) to (`PERCENTILES`, dates)."""
-    return np.percentile(values, PERCENTILES, axis=1)
+    def among(self, life: int) -> np.ndarray:
+        return self.done.living & (self.done.life == life)
 
+    def steps_shown(self, life: int = 0) -> np.ndarray:
+        """The dates at which enough paths are in a life state."""
+        likely = self.problem.timeline.chances[:, life] >= RARE
+        return np.flatnonzero(likely & self.among(life).any(1))
 
-def write_paths(path: Path, policy: Policy, problem: Problem, n_paths: int) -> None:
-    """One row for each path and date. A market with fewer paths gives all that it has."""
-    market = problem.market
-    header = ["path", "step", "year", "wealth", "cash_flow", "withdrawal", "draw", "wealth_after"]
-    header += [f"weight_{name}" for name in market.asset_names]
-    header += [f"signal_{name}" for name in market.signal_names]
-    write_csv(path, header, _path_rows(policy, problem, n_paths))
-
-
-def _path_rows(policy: Policy, problem: Problem, n_paths: int) -> Iterator[list[object]]:
-    scenario, index = problem.scenario, 0
-    for paths in problem.test_paths(n_paths, seed=0):
-        sample = Sample.of(policy, problem, paths)
-        draws = sample.draws
-        flows = np.broadcast_to(scenario.flows[:, None], draws.shape)
-        amounts = [sample.wealth, flows, sample.withdrawals, draws, sample.wealth - draws]
-        for dates in np.dstack([*amounts, sample.weights, paths.signals]).swapaxes(0, 1):
-            name = problem.market.path_label(index, scenario.n_periods, scenario.dt) or index
-            for step, numbers in enumerate(dates.tolist()):
-                yield [name, step, step // scenario.periods_per_year, *numbers]
-            index += 1
-            if index == n_paths:
-                return
+    def bands(self, values: np.ndarray, life: int = 0) -> np.ndarray:
+        """`PERCENTILES` of the paths in a life state, shape (5, dates); NaN at dates not shown."""
+        steps = self.steps_shown(life)
+        among = self.among(life)[steps]
+        ordered = np.sort(np.where(among, values[steps], np.inf), 1)
+        ranks = np.outer(among.sum(1) - 1, PERCENTILES) / 100
+        bands = np.full((len(PERCENTILES), len(values)), np.nan)
+        bands[:, steps] = np.take_along_axis(ordered, ranks.round().astype(int), 1).T
+        return bands
 
 
 def _enough_paths(problem: Problem) -> Paths:
-    """Enough for smooth percentiles, within a bound on memory."""
-    per_path = problem.scenario.n_periods * len(problem.market.asset_names)
-    wanted = min(max(2**21 // per_path, 500), 20_000)
+    """Enough for smooth percentiles; fewer where many dates or assets would make them slow."""
+    per_path = problem.timeline.n_periods * len(problem.market.asset_names)
+    wanted = min(max(2**20 // per_path // 500, 1) * 500, PATHS)
     pieces: list[Paths] = []
     for piece in problem.test_paths(wanted, seed=0):
         pieces.append(piece)

@@ -1,151 +1,164 @@
-"""A policy of wealth and date as a table that a person can follow, and what following it costs."""
+"""A policy as a table that a person can follow, and what following it costs."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from decumulate.files import write_csv
 from decumulate.policies import Policy, PolicySpec
-from decumulate.policies.table import wealth_nodes, wealth_scale
+from decumulate.policies.asking import action_at, weights_at
 from decumulate.problem import Problem
-from decumulate.reports.control_grid import weights_at, withdrawals_at
+from decumulate.problem.dynamics import Action, State
 from decumulate.reports.sample import Sample
 
-# In units of `wealth_scale`; dense where good plans turn from gambling to safety.
+# In units of the wealth at retirement; dense where plans turn from gambling to safety.
 _LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.5)
-# Spending this near a limit, as a share of the range, counts as at it: sigmoids never arrive.
-_NEAR = 0.01
+# Enough to compare a table with its policy, since both meet the same paths.
+_COMPARED = 2000
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """Withdrawals in two forms, by thresholds and by levels of wealth, and weights by levels.
+    """A row for each date and life state, at the signal and deferred share that are typical then.
 
     Attributes:
-        levels: Round wealths: opening for `withdrawals`, after the withdrawal for `weights`.
-        minimum_up_to, maximum_from: Opening wealth at each date. The first is infinite where the
-            minimum is never left, and the second where the maximum is never kept to.
-        withdrawals: Shape (dates, levels).
-        weights: Shape (periods, levels, assets), in whole percents.
-        by_thresholds: Whether the thresholds come nearer to the policy than the levels do.
+        levels: Round wealths: opening for `withdrawals` and `draws`, after them for `weights`.
+        withdrawals, draws: Spending, and the draw on a deferred account: (dates, lives, levels).
+        weights: Shape (dates, lives, levels, assets), in whole percents.
+        thresholds: The opening wealth up to which the minimum is spent, and from which the maximum
+            is, shape (dates, lives, 2); infinite where the minimum is never left. None unless they
+            come nearer to the policy than the levels do.
     """
 
     problem: Problem
     levels: np.ndarray
-    minimum_up_to: np.ndarray
-    maximum_from: np.ndarray
     withdrawals: np.ndarray
+    draws: np.ndarray
     weights: np.ndarray
-    by_thresholds: bool
+    thresholds: np.ndarray | None = None
 
     @classmethod
-    def of(cls, policy: Policy, sample: Sample) -> "Schedule":
-        problem = sample.problem
-        scenario = problem.scenario
-        levels = np.array([float(f"{x * wealth_scale(scenario):.2g}") for x in _LEVELS])
-        steps = np.arange(scenario.n_periods + 1)
-        low, high = np.array([_thresholds(policy, problem, step) for step in steps.tolist()]).T
-        withdrawals = withdrawals_at(policy, problem, levels, steps[:, None])
-        weights = weights_at(policy, problem, levels, steps[:-1, None]).round(2)
-        forms = (cls(problem, levels, low, high, withdrawals, weights, b) for b in (True, False))
-        return min(forms, key=lambda form: form._misfit(sample))
+    def of(cls, policy: Policy, sample: Sample, controls: Mapping[str, np.ndarray]) -> "Schedule":
+        problem, timeline = sample.problem, sample.problem.timeline
+        unit = np.nanmax([timeline.scale, sample.wealth_bands[0][2, timeline.retirement_step]])
+        levels = np.array([float(f"{x * unit:.2g}") for x in _LEVELS])
+        state = _typical_states(sample, levels)
+        action = action_at(policy, state)
+        paid = problem.dynamics.withdraw(state, action.share, action.draw)
+        weights = weights_at(policy, state).round(2)
+        by_levels = cls(problem, levels, paid.spending, paid.draw + 0 * paid.spending, weights)
+        if len(controls["axis"]):
+            return by_levels
+        by_thresholds = replace(by_levels, thresholds=_thresholds(problem, controls))
+        return min(by_thresholds, by_levels, key=lambda form: form._misfit(sample))
 
-    def withdrawal(self, wealth: np.ndarray, step: int) -> np.ndarray:
-        """What a reader of the table spends, before the scenario's limits."""
-        if not self.by_thresholds:
-            return np.interp(wealth, self.levels, self.withdrawals[step])
-        limits = self.problem.scenario.withdrawal_limits
-        low, high = self.minimum_up_to[step], self.maximum_from[step]
-        if math.isinf(high):
-            return np.full_like(wealth, limits[0])
-        return np.interp(wealth, [low, high], limits)
+    def action(self, state: State) -> Action:
+        """What a reader of the table asks for at one date, with straight lines between columns."""
+        dynamics = self.problem.dynamics
+        share = dynamics.share_of(state, self._withdrawal(state))
+        draw = self._read(self.draws, state)
+        left = dynamics.withdraw(state, share, draw).left
+        weights = [self._read(asset, left) for asset in np.moveaxis(self.weights, -1, 0)]
+        return Action(share, np.column_stack(weights), draw)
 
-    def cost(self, sample: Sample) -> tuple[float, float]:
-        """The change in yearly spending and in ES when the table stands in for the policy."""
-        ours, theirs = Sample.of(_Reader(self), self.problem, sample.paths).outcome, sample.outcome
-        return (
-            ours.mean_withdrawal - theirs.mean_withdrawal,
-            ours.expected_shortfall - theirs.expected_shortfall,
-        )
+    def followed(self, sample: Sample) -> Sample:
+        """The sample's paths, with the table in place of the policy."""
+        return Sample.of(_Reader(self), self.problem, sample.paths)
 
     def write(self, path: Path) -> None:
-        """One row for each date. The thresholds are left empty unless they describe the policy."""
-        scenario, names = self.problem.scenario, self.problem.market.asset_names
-        at = [f"at_{np.format_float_positional(level, trim='-')}" for level in self.levels]
-        header = ["step", "year", "cash_flow", "minimum", "maximum"]
-        header += ["minimum_up_to_wealth", "maximum_from_wealth"]
-        header += [f"withdrawal_{level}" for level in at]
-        header += [f"weight_{name}_{level}" for name in names for level in at]
-        thresholds = np.column_stack([self.minimum_up_to, self.maximum_from])
-        weights = self.weights.swapaxes(1, 2).reshape(scenario.n_periods, -1)
-        numbers = np.column_stack(
-            [
-                scenario.flows,
-                np.broadcast_to(scenario.withdrawal_limits, thresholds.shape),
-                np.where(np.isfinite(thresholds) & self.by_thresholds, thresholds, np.nan),
-                self.withdrawals,
-                np.vstack([weights, np.full_like(weights[0], np.nan)]),
-            ]
-        )
-        rows = (
-            [step, step // scenario.periods_per_year, *(float(f"{x:.7g}") for x in row)]
-            for step, row in enumerate(numbers)
-        )
-        write_csv(path, header, rows)
+        """One row for each life state and date. Thresholds that are not in use stay empty."""
+        timeline, names = self.problem.timeline, self.problem.market.asset_names
+        steps, lives = np.indices(timeline.flows.shape)
+        years = steps // timeline.periods_per_year
+        thresholds = np.full((*steps.shape, 2), np.nan)
+        if self.thresholds is not None:
+            thresholds = np.where(np.isfinite(self.thresholds), self.thresholds, np.nan)
+        weights = np.where(steps[..., None, None] < timeline.n_periods, self.weights, np.nan)
+
+        def by_level(prefix: str, values: np.ndarray) -> dict[str, np.ndarray]:
+            levels = (np.format_float_positional(level, trim="-") for level in self.levels)
+            return {f"{prefix}_at_{level}": values[..., at] for at, level in enumerate(levels)}
+
+        columns = {"step": steps, "year": years, "cash_flow": timeline.flows}
+        columns |= {"minimum": timeline.least, "maximum": timeline.most}
+        columns["minimum_up_to_wealth"] = thresholds[..., 0]
+        columns["maximum_from_wealth"] = thresholds[..., 1]
+        columns |= by_level("withdrawal", self.withdrawals)
+        for at, name in enumerate(names):
+            columns |= by_level(f"weight_{name}", weights[..., at])
+        if timeline.taxes:
+            columns |= by_level("deferred_draw", self.draws)
+        if timeline.age is not None:
+            columns["age"] = timeline.age + years
+        if timeline.n_lives > 1:
+            columns["alive"] = np.array(timeline.life_states)[lives]
+        rows = zip(*(column.T.ravel().tolist() for column in columns.values()), strict=True)
+        rounded = ([float(f"{x:.7g}") if type(x) is float else x for x in row] for row in rows)
+        write_csv(path, list(columns), rounded)
+
+    def _withdrawal(self, state: State) -> np.ndarray:
+        if self.thresholds is None:
+            return self._read(self.withdrawals, state)
+        least, most = (x[state.step, state.life] for x in self._limits)
+        low, high = self.thresholds[state.step, state.life].T
+        with np.errstate(invalid="ignore"):  # both are infinite where the minimum is never left
+            share = np.nan_to_num((state.wealth - low) / (high - low))
+        return least + share.clip(0, 1) * (most - least)
+
+    @property
+    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.problem.timeline.least, self.problem.timeline.most
+
+    def _read(self, table: np.ndarray, state: State) -> np.ndarray:
+        rows = table[state.step]
+        by_life = [np.interp(state.wealth, self.levels, row) for row in rows]
+        return np.choose(state.life, by_life, mode="clip")
 
     def _misfit(self, sample: Sample) -> float:
-        dynamics, total = self.problem.dynamics, 0.0
-        for step, wealth in enumerate(sample.wealth[:, :2000]):
-            share = dynamics.share_of(wealth, self.withdrawal(wealth, step), step)
-            spent = dynamics.withdraw(wealth, share, step)[0]
-            total += np.abs(spent - sample.withdrawals[step, :2000]).mean()
-        return round(total / self.problem.scenario.max_withdrawal, 9)
+        dynamics, done, total = self.problem.dynamics, sample.done, 0.0
+        for step, living in enumerate(done.living[:, :_COMPARED]):
+            paths = np.flatnonzero(living)
+            state = State(done.wealth[step, paths], step, done.life[step, paths])
+            paid = dynamics.withdraw(state, dynamics.share_of(state, self._withdrawal(state)))
+            total += np.abs(paid.spending - done.spending[step, paths]).sum()
+        return round(total / _COMPARED / self.problem.timeline.scale, 7)
 
 
 class _Reader(Policy):
-    """Someone who follows the table, with straight lines between its columns."""
-
     def __init__(self, schedule: Schedule) -> None:
         super().__init__(PolicySpec.of(schedule.problem, signals=False))
         self.schedule = schedule
 
-    def decide(
-        self, wealth: Tensor, step: int, signals: Tensor | None = None
-    ) -> tuple[Tensor, Tensor]:
-        table, dynamics, opening = self.schedule, self.spec.dynamics, wealth.numpy()
-        share = dynamics.share_of(opening, table.withdrawal(opening, step), step)
-        _, left = dynamics.withdraw(opening, share, step)
-        row = table.weights[min(step, len(table.weights) - 1)]
-        weights = np.column_stack([np.interp(left, table.levels, asset) for asset in row.T])
-        return torch.from_numpy(share), torch.from_numpy(weights)
+    def decide(self, state: State) -> Action:
+        arrays = State(*(part.numpy() if torch.is_tensor(part) else part for part in state))
+        return Action(*map(torch.from_numpy, self.schedule.action(arrays)))
 
 
-def _thresholds(policy: Policy, problem: Problem, step: int) -> tuple[float, float]:
-    """The wealth up to which only the minimum is spent, and from which only the maximum."""
-    scenario = problem.scenario
-    least, most = scenario.withdrawal_limits
-    if least == most:
-        return math.inf, math.inf
+def _typical_states(sample: Sample, levels: np.ndarray) -> State:
+    """Shape (dates, lives, levels), at each date's mean signals and mean deferred share."""
+    done, timeline = sample.done, sample.problem.timeline
+    steps, lives = np.indices(timeline.flows.shape)[..., None]
+    wealth = np.zeros(steps.shape) + levels
+    held = done.wealth.clip(min=0).sum(1).clip(min=1e-12 * timeline.scale)
+    deferred = wealth * (done.deferred.sum(1) / held).clip(0, 1)[:, None, None]
+    return State(wealth, steps, lives, deferred, 0.0, sample.paths.signals.mean(1)[:, None, None])
 
-    def share(wealth: np.ndarray) -> np.ndarray:
-        return (withdrawals_at(policy, problem, wealth, np.array(step)) - least) / (most - least)
 
-    # Up to nine times the scale; a network's answers beyond that were never trained.
-    wealth = wealth_nodes(scenario, 400).numpy()[:361] - scenario.flows[step]
-    shares = share(wealth)
-    if shares.max() <= _NEAR:
-        return math.inf, math.inf
-    leaves, arrives = np.argmax(shares > _NEAR), np.flatnonzero(shares < 1 - _NEAR)[-1] + 1
-    before = np.linspace(wealth[leaves - 1], wealth[leaves], 257)
-    low = before[np.argmax(np.r_[share(before[1:-1]) > _NEAR, True])]
-    if arrives == len(wealth):
-        return low, math.inf
-    after = np.linspace(wealth[arrives], wealth[arrives - 1], 257)
-    high = after[np.argmax(np.r_[share(after[1:-1]) < 1 - _NEAR, True])]
-    # The straight line through the two points, carried on to the limits themselves.
-    beyond = (high - low) * _NEAR / (1 - 2 * _NEAR)
-    return low - beyond, high + beyond
+def _thresholds(problem: Problem, controls: Mapping[str, np.ndarray]) -> np.ndarray:
+    """The straight line through the wealths at which spending is 20% and 80% of the way up."""
+    timeline, wealth = problem.timeline, controls["wealth"]
+    shares = controls["shares"].reshape(*timeline.flows.shape, -1)
+    # Beyond nine times the scale a network's answers were never trained.
+    kept = wealth <= 9 * timeline.scale
+    thresholds = np.full((*timeline.flows.shape, 2), np.inf)
+    for date in np.argwhere(timeline.least < timeline.most).tolist():
+        least, most, flow = (x[*date] for x in (timeline.least, timeline.most, timeline.flows))
+        risen = shares[*date][kept] * ((wealth[kept] - least) / (most - least)).clip(0, 1)
+        risen = np.maximum.accumulate(risen)
+        if risen[-1] > 0.8:
+            low, high = np.interp([0.2, 0.8], risen, wealth[kept]) - flow
+            thresholds[*date] = low - (high - low) / 3, high + (high - low) / 3
+    return thresholds

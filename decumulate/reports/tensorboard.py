@@ -1,20 +1,27 @@
 """A training run's TensorBoard events."""
 
-import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import torch
+from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.plugins.hparams.plugin_data_pb2 import HParamsPluginData
 from torch.utils.tensorboard import SummaryWriter
+from torch.utils.tensorboard.summary import hparams
 
 from decumulate.policies import Policy
 from decumulate.problem import Problem
-from decumulate.reports.figures import control_images
-from decumulate.trainers.trainer import Progress
+from decumulate.reports.heat_maps import control_maps, views
+
+if TYPE_CHECKING:
+    from decumulate.trainers import Progress
 
 # How many times in a run each is logged. A gap or an image costs as much as dozens of steps.
-_SCALARS, _GAPS, _IMAGES = 200, 10, 3
+_SCALARS, _GAPS, _IMAGES = 200, 5, 2
+_TRAINING = ("objective", "learning_rate", "gradient_norm", "paths_per_second")
 _FINAL = ("objective", "gap_percent", "mean_withdrawal", "expected_shortfall", "w_star")
 
 
@@ -23,7 +30,8 @@ class Dashboard:
 
     Args:
         first_step: Events past it, from before an interruption, are dropped.
-        gap_of: The gap in percent, where there is an optimum to measure it from.
+        gap_of: The gap in percent, where there is an optimum to measure it from. It returns None
+            while that is still being solved.
     """
 
     def __init__(
@@ -31,7 +39,7 @@ class Dashboard:
         folder: Path,
         problem: Problem,
         first_step: int,
-        gap_of: Callable[[Policy], float] | None,
+        gap_of: Callable[[Policy], float | None] | None,
     ) -> None:
         self.problem, self.gap_of, self.status = problem, gap_of, ""
         self.writer = SummaryWriter(
@@ -44,38 +52,81 @@ class Dashboard:
     def __exit__(self, *_: object) -> None:
         self.writer.close()
 
-    def log(self, progress: Progress, policy: Policy) -> str:
+    def log(self, progress: "Progress", policy: Policy) -> str:
         """Write what is due at this step, and return a few words on how the run is going."""
 
         def due(times: int) -> bool:
-            times = min(times, math.ceil(progress.steps * times / 1000))  # fewer in a short run
             return progress.step * times % progress.steps < times
 
         scalars = {}
         if due(_SCALARS):
             scalars["objective/w_star"] = progress.w_star
-            for name in ("learning_rate", "gradient_norm", "paths_per_second"):
-                scalars[f"training/{name}"] = getattr(progress, name)
+            scalars |= {f"training/{name}": getattr(progress, name) for name in _TRAINING}
         if progress.validation:
             scalars |= {f"objective/{k}": v for k, v in vars(progress.validation).items()}
-            if not self.gap_of:
+            if not self.status.startswith("gap"):
                 self.status = f"objective {progress.validation.objective:,.6g}"
-        if (due(_GAPS) or due(_IMAGES)) and math.isfinite(progress.gradient_norm):
-            seen = policy if policy.device.type == "cpu" else copy.deepcopy(policy).cpu()
-            if self.gap_of and due(_GAPS):
-                scalars["objective/gap_percent"] = gap = self.gap_of(seen)
-                self.status = f"gap {gap:.3f}%"
-            for name, image in control_images(seen, self.problem).items() if due(_IMAGES) else ():
-                self.writer.add_image(f"controls/{name}", image, progress.step, dataformats="HWC")
-        for tag, value in scalars.items():
-            self.writer.add_scalar(tag, value, progress.step)
+        # Asking a policy with memory would change what it remembers.
+        askable = math.isfinite(progress.gradient_norm) and not policy.has_memory
+        if askable and self.gap_of and due(_GAPS):
+            with _keeping_random_state(policy):
+                scalars["objective/gap_percent"] = gap = self.gap_of(policy)
+            self.status = self.status if gap is None else f"gap {gap:.3f}%"
+        if askable and due(_IMAGES):
+            self._add_images(policy, progress.step)
+        self._add(scalars, progress.step)
         return self.status
 
-    def conclude(self, settings: Mapping[str, Any], result: Mapping[str, Any], step: int) -> None:
-        plain = {
-            key: value if isinstance(value, int | float) and math.isfinite(value) else str(value)
-            for key, value in sorted(settings.items())
-            if value is not None
-        }
+    def conclude(
+        self,
+        settings: Mapping[str, Any],
+        result: Mapping[str, Any],
+        step: int,
+        defaults: Mapping[str, Any] | None = None,
+    ) -> None:
+        """Log flat `settings` as HParams, those that are not in `defaults` at that value first."""
+        changed = {key for key, x in settings.items() if (defaults or {}).get(key, ...) != x}
+        order = sorted(settings, key=lambda key: (key not in changed, key))
         final = {f"final/{key}": result[key] for key in _FINAL if result[key] is not None}
-        self.writer.add_hparams(plain, final, run_name=".", global_step=step)
+        experiment, *session = hparams({key: _plain(settings[key]) for key in order}, final)
+        # TensorBoard sorts the columns by `differs` and then by name, and shows the first five.
+        plugin = experiment.value[0].metadata.plugin_data
+        content = HParamsPluginData.FromString(plugin.content)
+        for column in content.experiment.hparam_infos:
+            column.differs = column.name in changed
+        plugin.content = content.SerializeToString()
+        for summary in (experiment, *session):
+            self.writer.file_writer.add_summary(summary, step)  # type: ignore[union-attr]
+        self._add(final, step)
+
+    def _add(self, scalars: Mapping[str, float | None], step: int) -> None:
+        """As one event: each costs a checksum in pure Python, and a write."""
+        values = [Summary.Value(tag=k, simple_value=v) for k, v in scalars.items() if v is not None]
+        if values:
+            self.writer.file_writer.add_summary(Summary(value=values), step)  # type: ignore[union-attr]
+
+    def _add_images(self, policy: Policy, step: int) -> None:
+        with _keeping_random_state(policy):
+            first, *_ = views(self.problem, signals=bool(policy.spec.n_signals))
+            (maps,) = control_maps(policy, self.problem, [first])
+        for control, heat in maps.items():
+            self.writer.add_image(f"controls/{control}", heat.pixels(), step, dataformats="HWC")
+
+
+def _plain(value: Any) -> float | str:
+    """HParams has no null and no infinity, so both go as text."""
+    if isinstance(value, int | float) and math.isfinite(value):
+        return value
+    return "null" if value is None else str(value)
+
+
+@contextmanager
+def _keeping_random_state(policy: Policy) -> Iterator[None]:
+    """Or a policy that draws random numbers would train differently for being watched."""
+    attributes = (value for module in policy.modules() for value in vars(module).values())
+    own = [(x, x.get_state()) for x in attributes if isinstance(x, torch.Generator)]
+    devices = [] if policy.device.type == "cpu" else [policy.device]
+    with torch.random.fork_rng(devices, device_type=policy.device.type):
+        yield
+    for generator, state in own:
+        generator.set_state(state)

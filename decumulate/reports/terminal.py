@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rich import box, progress
 from rich.console import Console, RenderableType
@@ -13,7 +13,19 @@ from rich.table import Table
 from rich.text import Text
 
 from decumulate.problem import Problem
-from decumulate.reports.wording import cautions, chance, headline, money, worst
+from decumulate.reports import what_if
+from decumulate.reports.key_figures import (
+    against_reference,
+    cautions,
+    frontier_gap_notes,
+    key_figures,
+    shortage_of,
+)
+from decumulate.reports.wording import chance, money, rough, when, worst
+
+if TYPE_CHECKING:
+    from decumulate.policies import Policy
+    from decumulate.reports.outlook import Outlook
 
 Row = Mapping[str, Any]
 
@@ -65,39 +77,50 @@ def busy(words: str) -> Status:
     return Console(stderr=True).status(words, refresh_per_second=2)
 
 
-def show_run(result: Row, problem: Problem, folder: Path, note: str | None = None) -> None:
+def show_run(policy: "Policy", problem: Problem, result: Row, folder: Path) -> None:
+    """With an age, the run is a person's: it then leads with what to do, and shows the years."""
+    # These import torch, which the commands on data do without.
+    from decumulate.reports.outlook import Outlook
+    from decumulate.reports.sample import Sample
+
+    outlook = None if problem.timeline.age is None else Outlook(Sample.of(policy, problem))
+    figures = [*key_figures(result, problem, outlook), against_reference(result, problem)]
     summary = Table.grid(padding=(0, 2))
-    for label, words in headline(result, problem):
-        summary.add_row(text(label, "bold"), text(words))
-    show("", summary, "", *cautions(result, problem), *([note] if note else []), *_where(folder))
+    for label, value, detail in figures:
+        summary.add_row(text(label, "bold"), text(f"{value} {detail}"))
+    if outlook:
+        show("", text(f"{outlook.headline()}.", "bold"), *outlook.first_moves())
+    show("", summary, _by_age(outlook) if outlook else "")
+    show(*cautions(result, problem, policy), *_where(folder))
 
 
 def show_frontier(rows: Sequence[Row], problem: Problem, folder: Path) -> None:
     def pair(row: Row, prefix: str = "") -> list[str]:
         keys = ("mean_withdrawal", "expected_shortfall")
-        return [money(row[prefix + key], problem.scenario.initial_wealth) for key in keys]
+        return [money(row[prefix + key], problem.timeline.initial_wealth) for key in keys]
 
     kind, tail = rows[0]["reference_kind"], worst(problem)
-    headers = ["κ", "spending", tail, "debt", f"{kind}'s spending", f"{kind}'s {tail}"]
+    headers = ["κ", "spending", tail, "short", f"{kind}'s spending", f"{kind}'s {tail}"]
     cells = [
         [
             f"{x['kappa']:g}",
             *pair(x),
-            chance(x["ruin_probability"]),
+            chance(shortage_of(x)),
             *pair(x, "reference_"),
             _standing(x),
         ]
         for x in rows
     ]
     cells.append(["4% rule", *pair(rows[0], "four_percent_")])
-    show(table([*headers, _standing_title(rows[0])], cells), *_where(folder, "frontier.csv"))
+    show(table([*headers, _standing_title(rows[0])], cells))
+    show(*frontier_gap_notes(rows, problem), *_where(folder, "frontier.csv"))
 
 
 def show_comparison(
     rows: Sequence[Row], notes: Mapping[str, str], problem: Problem, folder: Path
 ) -> None:
-    headers = ["", "objective", _standing_title(rows[0]), "spending", worst(problem), "debt"]
-    scale = problem.scenario.initial_wealth
+    headers = ["", "objective", _standing_title(rows[0]), "spending", worst(problem), "short"]
+    scale = problem.timeline.initial_wealth
     cells = [
         [
             row["name"],
@@ -105,7 +128,7 @@ def show_comparison(
             _standing(row),
             money(row["mean_withdrawal"], scale),
             money(row["expected_shortfall"], scale),
-            f"{row['ruin_probability']:.1%}",
+            f"{row['shortage_probability']:.1%}",
             *([row["worst_cohort"]] if row["worst_cohort"] else []),
         ]
         for row in rows
@@ -121,6 +144,26 @@ def show_comparison(
     )
 
 
+def show_what_if(variants: what_if.Variants, folder: Path) -> None:
+    rows = what_if.ranked(variants)
+    scale = variants[rows[0]["name"]][0].timeline.initial_wealth
+    headers = ["", "steady spending", "against the best", "mean spending", "years", "short", "left"]
+    cells = [
+        [
+            row["name"],
+            money(row["steady_spending"], scale),
+            money(row["against_best"], scale),
+            money(row["mean_withdrawal"], scale),
+            f"{row['spending_years']:.1f}",
+            chance(row["shortage_probability"]),
+            rough(row["median_final_wealth"], scale),
+        ]
+        for row in rows
+    ]
+    show(table(headers, cells), what_if.MEANING, *what_if.caveats(variants))
+    show(*_where(folder, "what_if.csv"))
+
+
 def show_sweep(rows: Sequence[Row], varied: Sequence[str], folder: Path) -> None:
     keys = ["run", *varied, "objective", "gap_percent"]
     cells = [
@@ -131,6 +174,17 @@ def show_sweep(rows: Sequence[Row], varied: Sequence[str], folder: Path) -> None
         for row in rows
     ]
     show(table(keys, cells), *_where(folder, "sweep.csv"))
+
+
+def _by_age(outlook: "Outlook") -> Table:
+    timeline = outlook.sample.problem.timeline
+    cells = [
+        [when(timeline, step), *(rough(x, timeline.initial_wealth) for x in amounts)]
+        for step, *amounts, _, _ in outlook.by_age()
+    ]
+    first = "while both live" if timeline.n_lives > 1 else ""
+    headers = ["low spending", "typical spending", "high spending", "typical savings"]
+    return table([first, *headers], cells)
 
 
 def _standing_title(row: Row) -> str:

@@ -1,7 +1,6 @@
 """Spending against the worst outcomes: the frontier, and policies side by side."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,58 +8,70 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from decumulate.problem import Problem
-from decumulate.reference_hjb.outcome import Outcome
 from decumulate.reports import panels
+from decumulate.reports.key_figures import Result, shortage_of
 from decumulate.reports.panels import BLUE, GREY, INK, ORANGE, RULE
 from decumulate.reports.wording import worst
+
+# In inches. A wide figure shrunk to a phone would be illegible, so pages carry a narrow one too.
+WIDE, NARROW = (6.4, 4.2), (3.8, 3.6)
 
 
 def kappa_text(kappa: float) -> str:
     return f"{kappa:g}".replace("inf", "∞")
 
 
-def frontier_figure(
-    problem: Problem, rows: Sequence[Mapping[str, Any]], size: tuple[float, float] = (6.4, 4.2)
-) -> Figure:
-    """The learned points, each marked with its κ, on the reference's line; and the 4% rule."""
-
-    def points(prefix: str) -> np.ndarray:
-        keys = f"{prefix}expected_shortfall", f"{prefix}mean_withdrawal"
-        return np.array([[row[key] for key in keys] for row in rows])
-
+def frontier_figure(problem: Problem, rows: Sequence[Result], size: tuple[float, float]) -> Figure:
+    """The learned points, each marked with its κ; with debt, also the reference and the 4% rule."""
     figure, axes = panels.panel(*size)
-    kind = rows[0]["reference_kind"]
-    axes.plot(*points("reference_").T, "-o", color="#9aa5b1", ms=8, mfc="white", label=kind)
-    axes.plot(*points("").T, "o", color=BLUE, ms=4.5, label="learned, with κ")
-    axes.plot(*points("four_percent_")[0], "D", color=ORANGE, ms=5.5, label="4% rule")
+    points = _points(problem, rows)
+    if problem.timeline.borrow:
+        line, kind = _points(problem, rows, "reference_"), rows[0]["reference_kind"]
+        axes.plot(*line.T, "-o", color="#9aa5b1", ms=8, mfc="white", label=kind)
+        rule = _points(problem, rows, "four_percent_")[0]
+        axes.plot(*rule, "D", color=ORANGE, ms=5.5, label="4% rule")
+    axes.plot(*points.T, "o", color=BLUE, ms=4.5, label="learned, with κ")
     _frame(axes, problem)
-    panels.key(axes)
-    _name_points(axes, points(""), [kappa_text(row["kappa"]) for row in rows])
+    _name_points(axes, points, [kappa_text(row["kappa"]) for row in rows])
     return figure
 
 
 def comparison_figure(
-    problem: Problem, ranked: Sequence[Outcome], size: tuple[float, float] = (6.4, 4.2)
+    problem: Problem, ranked: Sequence[Result], size: tuple[float, float]
 ) -> Figure:
     """One point for each policy, marked with its rank."""
     figure, axes = panels.panel(*size)
-    points = np.array([(each.expected_shortfall, each.mean_withdrawal) for each in ranked])
+    points = _points(problem, ranked)
     axes.plot(*points.T, "o", color=BLUE, ms=7, mec="white", label="policy, with its rank")
     _frame(axes, problem)
-    panels.key(axes)
     _name_points(axes, points, [str(rank + 1) for rank in range(len(points))])
     return figure
 
 
+def _points(problem: Problem, rows: Sequence[Result], prefix: str = "") -> np.ndarray:
+    """Safety and spending. Without debt the worst outcomes all end at zero, and tell nothing."""
+    if problem.timeline.borrow:
+        safety = [row[f"{prefix}expected_shortfall"] for row in rows]
+    else:
+        safety = [1 - shortage_of(row) for row in rows]
+    return np.column_stack([safety, [row[f"{prefix}mean_withdrawal"] for row in rows]])
+
+
 def _frame(axes: Axes, problem: Problem) -> None:
+    timeline = problem.timeline
     axes.margins(0.12)
     # Points that nearly coincide must not be blown up until rounding looks like a difference.
-    axes.set_xlim(_widened(*axes.get_xlim(), problem.scenario.initial_wealth / 20))
-    axes.set_ylim(_widened(*axes.get_ylim(), problem.scenario.max_withdrawal / 20))
+    least_width = timeline.initial_wealth / 20 if timeline.borrow else 0.01
+    axes.set_xlim(_widened(*axes.get_xlim(), least_width))
+    axes.set_ylim(_widened(*axes.get_ylim(), timeline.most.max() / timeline.dt / 20))
     axes.grid(color=RULE)
-    axes.axvline(0, color=GREY, linewidth=0.5, zorder=1)
-    panels.label(axes.xaxis, f"mean final wealth in the {worst(problem)}")
+    axes.axvline(0 if timeline.borrow else 1, color=GREY, linewidth=0.5, zorder=1)
+    if timeline.borrow:
+        panels.label(axes.xaxis, f"mean final wealth in the {worst(problem)}")
+    else:
+        panels.label(axes.xaxis, "chance of never running short", percent=True)
     panels.label(axes.yaxis, "mean spending a year")
+    panels.key(axes)
 
 
 def _widened(low: float, high: float, span: float) -> tuple[float, float]:

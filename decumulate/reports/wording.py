@@ -1,23 +1,24 @@
-"""Results in plain words, the same on the page and in the terminal."""
+"""Amounts, chances and dates in words, the same on the page and in the terminal."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, NamedTuple
 
 from decumulate.problem import Problem
-
-
-class KeyFigure(NamedTuple):
-    """`value` and `detail` read as one phrase."""
-
-    label: str
-    value: str
-    detail: str = ""
+from decumulate.problem.timeline import Timeline
 
 
 def money(amount: float, scale: float) -> str:
     """An amount to about a ten-thousandth of `scale`, the initial wealth, or to whole units."""
-    return _fixed(amount, max(0, 4 - round(math.log10(scale))))
+    return _fixed(amount, decimals(scale))
+
+
+def decimals(scale: float) -> int:
+    return max(0, 4 - round(math.log10(scale)))
+
+
+def rough(amount: float, scale: float) -> str:
+    """An amount that is read off sample paths, where no more than three digits are good."""
+    rounded = float(f"{amount:.3g}")
+    return money(rounded, scale) if abs(rounded) < 100 else _fixed(rounded, 0)
 
 
 def stated(amount: float) -> str:
@@ -32,6 +33,10 @@ def significant(number: float, digits: int = 2) -> str:
     return _fixed(number, max(0, digits - 1 - math.floor(math.log10(abs(number)))))
 
 
+def signed(number: float) -> str:
+    return "+" * (number > 1e-12) + significant(number)
+
+
 def compact(amount: float) -> str:
     """A round amount in few letters, for an axis or a narrow column: 1,500, 250k, 1.5M."""
     for least, unit, suffix in ((12, 12, "T"), (9, 9, "B"), (6, 6, "M"), (4, 3, "k")):
@@ -44,12 +49,17 @@ def chance(probability: float) -> str:
     return "under 0.1%" if 0 < probability < 0.0005 else f"{probability:.1%}"
 
 
+def rate(share: float) -> str:
+    """A share that the user gave."""
+    return f"{stated(100 * share)}%"
+
+
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def worst(problem: Problem) -> str:
-    return f"worst {100 * problem.objective.alpha:g}%"
+    return f"worst {rate(problem.objective.alpha)}"
 
 
 def ending(wealth: float, scale: float) -> str:
@@ -58,91 +68,29 @@ def ending(wealth: float, scale: float) -> str:
     return f"a debt of {text[1:]}" if text.startswith("−") else f"{text} left"
 
 
-def headline(result: Mapping[str, Any], problem: Problem) -> list[tuple[str, str]]:
-    """Rows of (label, text) that sum up a `Score.as_dict()`."""
-    rows = key_figures(result, problem)
-    return [(label, f"{value} {detail}".rstrip()) for label, value, detail in rows]
+def when(timeline: Timeline, step: int) -> str:
+    """A date, as "age 72" where there is an age, and otherwise as "year 7"."""
+    year = step // timeline.periods_per_year
+    return f"year {year}" if timeline.age is None else f"age {timeline.age + year}"
 
 
-def key_figures(result: Mapping[str, Any], problem: Problem) -> list[KeyFigure]:
-    scenario = problem.scenario
-    scale = scenario.initial_wealth
-    yearly = "a year on average" + (", while alive" if scenario.withdrawal_weights[-1] < 1 else "")
-    rows = [KeyFigure("Spending", money(result["mean_withdrawal"], scale), yearly)]
-    if scenario.cash_flows:
-        rows.append(KeyFigure("Draw on the portfolio", money(result["mean_draw"], scale), yearly))
-    tail, median = (money(result[k], scale) for k in ("expected_shortfall", "median_final_wealth"))
-    cohorts = f"of {count(result['paths'], 'cohort')} " if result["worst_cohort"] else ""
-    rows += [
-        KeyFigure(
-            f"{worst(problem).capitalize()} of outcomes", tail, f"{_at_the_end(tail)}, on average"
-        ),
-        KeyFigure("Median final wealth", median, _at_the_end(median)),
-        KeyFigure("Chance of debt", chance(result["ruin_probability"]), f"{cohorts}at the end"),
-        against_reference(result, problem),
-    ]
-    if result["worst_cohort"]:
-        fate = f"start, ending with {ending(result['worst_final_wealth'], scale)}"
-        rows.append(KeyFigure("Worst cohort", result["worst_cohort"], fate))
-    return rows
+def period_name(timeline: Timeline) -> str:
+    names = {1: "year", 2: "half-year", 4: "quarter", 12: "month"}
+    return names.get(timeline.periods_per_year, "period")
 
 
-def against_reference(result: Mapping[str, Any], problem: Problem) -> KeyFigure:
-    """The gap to the optimum; or, where no optimum is known, the advantage over the baseline."""
-    noise = 1e-9 * problem.scenario.initial_wealth
-    if result["reference_kind"] == "baseline":
-        label, amount = "Advantage over the baseline", result["advantage"]
-    elif result["method"] == "monte_carlo":
-        # On common paths most of the noise cancels, which it does not in `gap`.
-        label, amount = "Gap to the optimum", -result["advantage"]
-    else:
-        label, amount = "Gap to the optimum", result["gap"]
-        amount *= amount > result["reference_error"]
-    if abs(amount) <= noise:
-        return KeyFigure(label, "none", "that can be measured")
-
-    size, error = abs(result["reference_objective"]), result["advantage_standard_error"]
-    factor, unit = (100 / size, "%") if size > noise else (1, "")
-    detail = f"± {significant(factor * error)}{unit} (standard error) " if error else ""
-    detail += "of the objective" if unit else "in the objective"
-    if problem.objective.withdrawal_weight:
-        years = problem.scenario.withdrawal_weights.sum() * problem.scenario.dt
-        detail += f", worth {significant(amount / years)} a year of spending"
-    return KeyFigure(label, significant(factor * amount) + unit, detail)
+def life_names(timeline: Timeline) -> list[str]:
+    """Who is alive in each life state. One person needs no such words."""
+    names = {"both": "both of you", "self": "you alone", "partner": "your partner alone"}
+    return [names[state] for state in timeline.life_states] if timeline.n_lives > 1 else [""]
 
 
-def _debt_note(result: Mapping[str, Any], problem: Problem) -> str | None:
-    """The shortfall counts the depth of the worst debts, not how many end in a small one."""
-    w_star, likely = result.get("w_star"), result["ruin_probability"] > 2 * problem.objective.alpha
-    if w_star is None or w_star >= 0 or not likely:
-        return None
-    return (
-        f"This plan accepts {ending(w_star, problem.scenario.initial_wealth)} at the end in order "
-        "to spend more, and so often ends in debt. For a safer one raise objective.kappa, or lower "
-        "scenario.min_withdrawal."
-    )
-
-
-def baseline_meaning(problem: Problem) -> str:
+def stock_name(problem: Problem) -> str:
+    """What is not in the bond, to follow a percentage."""
     market = problem.market
-    limits = ["with only two assets"] * (len(market.asset_names) > 2)
-    limits += ["if periods were independent"] * (not market.independent)
-    return f"the best plan for this very market {', '.join(limits)}"
-
-
-def cautions(result: Mapping[str, Any], problem: Problem) -> list[str]:
-    """What the key figures need said beside them."""
-    said = [_debt_note(result, problem)]
-    if result["reference_kind"] == "baseline":
-        hindsight = " It was fitted to the same history, with hindsight." * bool(
-            result["worst_cohort"]
-        )
-        said.append(f"The baseline is {baseline_meaning(problem)}.{hindsight}")
-    return [note for note in said if note]
-
-
-def _at_the_end(amount: str) -> str:
-    return "(a debt) at the end" if amount.startswith("−") else "left at the end"
+    if len(market.asset_names) == 2:
+        return f"in {market.asset_names[market.stock_index]}"
+    return f"outside {market.asset_names[market.bond_index]}"
 
 
 def _fixed(number: float, decimals: int) -> str:

@@ -11,21 +11,35 @@ import numpy as np
 import pytest
 import torch
 
-from decumulate import Objective, Problem, Scenario, compare, score, solve
-from decumulate.envs import CashFlow, Mortality, gompertz
-from decumulate.markets import HistoryMarket, KouMarket
+from decumulate.markets import HistoryMarket, KouMarket, PredictableMarket
 from decumulate.markets.data import ReturnHistory
 from decumulate.markets.signals import TrailingReturns
-from decumulate.policies import MLPPolicy, PolicySpec
+from decumulate.policies import MLPPolicy, Policy, PolicySpec
+from decumulate.policies.asking import action_at, weights_at
+from decumulate.policies.checking import why_not_tabular
+from decumulate.policies.grid import Grid
 from decumulate.policies.rules import FixedPercentage, GlidePath, GuytonKlinger
-from decumulate.reference_hjb.scoring import Score
+from decumulate.problem import (
+    Accounts,
+    Annuity,
+    CashFlow,
+    Mortality,
+    Objective,
+    Partner,
+    Phase,
+    Problem,
+    Scenario,
+    Tax,
+    gompertz,
+)
+from decumulate.reference_hjb import Score, compare, score, solve
 from decumulate.reports.comparison_report import write_comparison_report
 from decumulate.reports.frontier_report import write_frontier_report
 from decumulate.reports.run_report import write_run_report
-from decumulate.runs.plan import Plan
-from decumulate.runs.record import Record
+from decumulate.reports.what_if import write_what_if_report
 
 SHORT = Scenario(years=4, min_withdrawal=150, max_withdrawal=250)
+HOUSEHOLD = Objective(risk_aversion=5, target=0, legacy=0.1)
 STOCK, BOND = KouMarket().assets.values()
 HISTORY = ReturnHistory(
     tuple(str(year) for year in range(1990, 1997)),
@@ -37,14 +51,65 @@ DOLLARS = Scenario(
     850_000,
     years=3,
     periods_per_year=4,
-    min_withdrawal=160_000,
-    max_withdrawal=300_000,
+    min_withdrawal=260_000,
+    max_withdrawal=400_000,
+    borrow_spread=0.03,
     fee=0.01,
     max_stock_fraction=0.8,
     cash_flows=(CashFlow(24_000), CashFlow(-30_000, 2, 2)),
     mortality=Mortality(85, gompertz(85, 88, 10), weight_withdrawals=True, tontine=True),
 )
-NAMES = {"<b>x</b>": STOCK, "=1+1": STOCK, "$a$": STOCK, "bonds": BOND}
+SAVER = Scenario(
+    100_000,
+    age=62,
+    until_age=70,
+    min_withdrawal=0,
+    max_withdrawal=0,
+    borrow=False,
+    max_stock_fraction=0.7,
+    cash_flows=(CashFlow(30_000, last_age=64),),
+    phases=(Phase(33_000, 60_000, first_age=65), Phase(28_000, first_age=68)),
+)
+COUPLE = Scenario(
+    300,
+    age=84,
+    until_age=92,
+    min_withdrawal=55,
+    max_withdrawal=100,
+    borrow=False,
+    partner=Partner(81),
+    annuity=Annuity(50, first_age=86),
+    cash_flows=(CashFlow(20, owner="self", survivor_share=0.5), CashFlow(-60, 7, 7)),
+)
+TAXED = Scenario(
+    age=71,
+    until_age=77,
+    min_withdrawal=70_000,
+    max_withdrawal=130_000,
+    fee=0.005,
+    borrow=False,
+    accounts=Accounts(150_000, 400_000, 30_000),
+    cash_flows=(
+        CashFlow(30_000, first_age=73, social_security=True),
+        CashFlow(7_000, last_age=72, account="exempt"),
+        CashFlow(9_000, last_age=71, account="deferred"),
+    ),
+    tax=Tax(preset="us_2026", estate_rate=0.22),
+)
+NAMES = {"<b>x</b>": STOCK, "=1+1": STOCK, "</script>$a$": STOCK, "bonds": BOND}
+
+
+class SquareRoot(Objective):
+    def worth(self, spending, least, most):
+        return 28 * spending**0.5
+
+
+class Converting(FixedPercentage):
+    """Draws on the deferred account more than it must, and by the state."""
+
+    def deferred_draw(self, obs):
+        return 0.4 * obs.deferred * obs.wealth
+
 
 # A policy of None stands for the solver's own.
 CASES = {
@@ -52,10 +117,19 @@ CASES = {
     "rule": (Problem(SHORT), lambda spec: FixedPercentage(spec, rate=0.2)),
     "memory": (Problem(SHORT), GuytonKlinger),
     "signals": (Problem(SHORT, market=TrailingReturns()), MLPPolicy),
+    "signal": (Problem(SHORT, market=PredictableMarket()), None),
     "assets": (Problem(SHORT, market=KouMarket(NAMES, 0.3)), GlidePath),
     "history": (Problem(SHORT, market=HistoryMarket(HISTORY)), GlidePath),
     "dollars": (Problem(DOLLARS), None),
     "safety": (Problem(SHORT, Objective(kappa=math.inf)), None),
+    "custom": (Problem(SHORT, SquareRoot()), MLPPolicy),
+    "saver": (Problem(SAVER, HOUSEHOLD), None),
+    "couple": (Problem(COUPLE, HOUSEHOLD), None),
+    "taxed": (Problem(TAXED, HOUSEHOLD), None),
+    "drag": (
+        Problem(replace(TAXED, tax=replace(TAXED.tax, taxable_drag=0.01)), HOUSEHOLD),
+        lambda spec: Converting(spec, rate=0.25),
+    ),
     "one_year": (Problem(replace(SHORT, years=1), Objective(kappa=0)), MLPPolicy),
     "fixed": (Problem(replace(SHORT, max_withdrawal=150)), GlidePath),
     "century": (Problem(Scenario(years=100)), None),
@@ -63,21 +137,38 @@ CASES = {
 }
 
 
+@pytest.fixture(scope="session")
+def tabulated():
+    def tabulated(policy, problem):
+        if why_not_tabular(policy):
+            return None
+        signal = bool(policy.spec.n_signals)
+        nodes = 512 if signal or problem.timeline.taxes else 4096
+        grid = getattr(policy, "grid", None) or Grid.of(problem, nodes, 11, signal=signal)
+        action = action_at(policy, grid.opening())
+        arrays = {"wealth": grid.wealth, "axis": np.array(grid.axis), "shares": action.share}
+        arrays["draws"] = action.draw / problem.timeline.initial_wealth
+        return arrays | {"weights": weights_at(policy, grid.left())}
+
+    return tabulated
+
+
 class Page(HTMLParser):
     """A report as a reader meets it: its text, its elements and their attributes."""
 
     def __init__(self, path):
         super().__init__()
-        self.elements, self._pieces = [], []
+        self.elements, self._pieces, self._hidden = [], [], False
         self.feed(path.read_text(encoding="utf-8"))
         self.text = " ".join("".join(self._pieces).split())
 
     def handle_starttag(self, tag, attrs):
         self.elements.append((tag, dict(attrs)))
-        self._pieces.append(" " * (tag in ("td", "th", "dd", "br")))
+        self._pieces.append(" " * (tag in ("td", "th", "dd", "br", "text")))
+        self._hidden = tag in ("style", "script")
 
     def handle_data(self, data):
-        if self.elements and self.elements[-1][0] != "style":
+        if not self._hidden:
             self._pieces.append(data)
 
     def values(self, attribute):
@@ -89,6 +180,7 @@ class Report:
     folder: Path
     problem: Problem
     score: Score | None = None
+    policy: Policy | None = None
 
     @property
     def page(self):
@@ -100,21 +192,24 @@ class Report:
 
 
 @pytest.fixture(scope="session")
-def report(tmp_path_factory):
-    """The report of a run in `CASES`, or of the `frontier` or the `comparison`, by name."""
-    solved = cache(lambda problem: solve(problem, log_step=0.008))
+def report(tmp_path_factory, tabulated):
+    """The report of a run in `CASES`, or the `frontier`, `comparison` or `what_if`, by name."""
+    solved = cache(lambda problem: solve(problem, log_step=0.016))
 
     def run(folder, problem, make):
-        reference, market = solved(problem), problem.market
+        reference = solved(problem)
         with torch.random.fork_rng([]):
             torch.manual_seed(0)
             policy = make(PolicySpec.of(problem)) if make else reference.policy
-        w_star = None if make else reference.w_star
-        names = market.asset_names, market.bond_index, market.signal_names
-        plan = Plan(policy, Record(problem.scenario, problem.objective, *names, {}, None, w_star))
         result = score(policy, problem, reference=reference, paths=4000)
-        write_run_report(folder, plan, problem, result, reference, 5, "A <i>made-up</i> market.")
-        return Report(folder, problem, result)
+        write_run_report(
+            *(folder, policy, problem, result, reference),
+            w_star=None if make else reference.w_star,
+            controls=tabulated(policy, problem),
+            sample_paths=60,
+            market_description="A <i>made-up</i> market.",
+        )
+        return Report(folder, problem, result, policy)
 
     def frontier(folder):
         rule = {"four_percent_mean_withdrawal": 40, "four_percent_expected_shortfall": 100}
@@ -133,11 +228,17 @@ def report(tmp_path_factory):
         write_comparison_report(folder, problem, scores, {"<b>x</b>": "It binds."}, "A market.")
         return Report(folder, problem, scores["<b>x</b>"])
 
+    def what_if(folder):
+        runs = {"<b>x</b>": written("fixed"), "as it is": written("optimum")}
+        variants = {name: (each.problem, each.score.as_dict()) for name, each in runs.items()}
+        write_what_if_report(folder, variants, {"<b>x</b>": "a#b", "as it is": "as it is"})
+        return Report(folder, Problem(SHORT))
+
     @cache
     def written(name):
         folder = tmp_path_factory.mktemp(name)
         if name in CASES:
             return run(folder, *CASES[name])
-        return {"frontier": frontier, "comparison": comparison}[name](folder)
+        return {"frontier": frontier, "comparison": comparison, "what_if": what_if}[name](folder)
 
     return written

@@ -2,44 +2,55 @@ import numpy as np
 import pytest
 import torch
 
-from decumulate import Problem, Scenario
-from decumulate.envs import CashFlow
-from decumulate.policies import PolicySpec
-from decumulate.policies.rules import FixedPercentage, Rule
+from decumulate.policies import Policy, PolicySpec
+from decumulate.policies.rules import FixedPercentage
+from decumulate.problem import CashFlow, Problem, Scenario
 from decumulate.reports.sample import Sample
 from decumulate.reports.schedule import Schedule
 
 PROBLEM = Problem(Scenario(years=5))
 
 
-class Formula(Rule):
+class Formula(Policy):
     def __init__(self, problem, spending):
-        super().__init__(PolicySpec.of(problem), 0.3)
-        self._spending = spending
+        super().__init__(PolicySpec.of(problem))
+        self.spending = spending
+        self.double()
+
+    def withdrawal(self, obs):
+        return ((self.spending(1000 * obs.wealth, obs.step) - 35) / 25).clamp(0, 1)
+
+    def allocation(self, obs):
+        return obs.wealth.new_tensor([0.3, 0.7]).expand(*obs.wealth.shape, 2)
 
 
-def tabulate(policy, problem=PROBLEM):
-    sample = Sample.of(policy, problem)
-    schedule = Schedule.of(policy, sample)
-    return schedule, schedule.cost(sample)
+@pytest.fixture
+def tabulate(tabulated):
+    """A policy's schedule, and what following it changes spending and the shortfall by."""
+
+    def tabulate(policy, problem=PROBLEM):
+        sample = Sample.of(policy, problem)
+        schedule = Schedule.of(policy, sample, tabulated(policy, problem))
+        ours, theirs = vars(schedule.followed(sample).outcome), vars(sample.outcome)
+        return schedule, [ours[k] - theirs[k] for k in ("mean_withdrawal", "expected_shortfall")]
+
+    return tabulate
 
 
 @pytest.mark.parametrize("flows", [(), (CashFlow(20, 2),)])
-def test_a_barrier_is_recovered_and_its_table_costs_nothing(flows):
+def test_a_barrier_is_recovered_and_its_table_costs_nothing(tabulate, flows):
     problem = Problem(Scenario(years=5, cash_flows=flows))
     barrier = Formula(problem, lambda wealth, step: wealth - 950 + 30 * step)
     schedule, cost = tabulate(barrier, problem)
-    assert schedule.by_thresholds
-    assert schedule.minimum_up_to == pytest.approx(985 - 30 * np.arange(6), abs=0.05)
-    assert schedule.maximum_from == pytest.approx(1010 - 30 * np.arange(6), abs=0.05)
-    assert (schedule.weights == [0.3, 0.7]).all()
-    assert cost == pytest.approx((0, 0), abs=0.02)
+    expected = np.array([985, 1010]) - 30 * np.arange(6)[:, None]
+    assert schedule.thresholds[:, 0] == pytest.approx(expected, abs=0.05)
+    assert (schedule.weights[:-1] == [0.3, 0.7]).all()
+    assert cost == pytest.approx([0, 0], abs=0.02)
 
 
-def test_a_percentage_of_wealth_is_a_straight_line_between_its_thresholds():
+def test_a_percentage_of_wealth_is_a_straight_line_between_its_thresholds(tabulate):
     schedule, _ = tabulate(FixedPercentage(PolicySpec.of(PROBLEM), rate=0.05))
-    assert schedule.minimum_up_to == pytest.approx(35 / 0.05, abs=0.1)
-    assert schedule.maximum_from == pytest.approx(60 / 0.05, abs=0.1)
+    assert schedule.thresholds[:, 0] == pytest.approx(np.tile([700, 1200], (6, 1)), abs=0.1)
 
 
 @pytest.mark.parametrize(
@@ -49,20 +60,35 @@ def test_a_percentage_of_wealth_is_a_straight_line_between_its_thresholds():
         (lambda wealth, step: 60 - wealth / 100, [59, 58, 57, 56, 55, 54, 52, 50, 45]),
     ],
 )
-def test_other_shapes_are_given_by_levels_without_thresholds(spending, expected, tmp_path):
+def test_other_shapes_are_given_by_levels(tabulate, spending, expected, tmp_path):
     schedule, _ = tabulate(Formula(PROBLEM, spending))
-    assert not schedule.by_thresholds
     schedule.write(tmp_path / "plan.csv")
     first = (tmp_path / "plan.csv").read_text().splitlines()[1].split(",")
     assert first[5:7] == ["", ""]
     assert list(map(float, first[7:16])) == expected
 
 
-def test_the_cost_owns_up_to_what_the_table_misses():
-    """The policy spends the maximum only between two columns, so the table never does."""
+def test_the_cost_owns_up_to_what_the_table_misses(tabulate):
+    """The policy spends more only between two columns, so the table never does."""
     problem = Problem(Scenario(years=1))
-    spike = Formula(problem, lambda w, step: torch.where((w - 900).abs() < 90, 60.0, 35 + 0 * w))
-    spent = Sample.of(spike, problem).withdrawals.mean()
+    spike = Formula(problem, lambda w, step: torch.where((w - 900).abs() < 90, 50.0, 35 + 0 * w))
+    spent = Sample.of(spike, problem).done.spending.mean()
     _, (spending_change, _) = tabulate(spike, problem)
-    assert spent > 38
+    assert spent > 37
     assert spending_change == pytest.approx(35 - spent)
+
+
+@pytest.mark.parametrize("name", ["optimum", "couple"])
+def test_plan_csv_reproduces_the_withdrawals_of_paths_csv(report, name):
+    run = report(name)
+    table = {(row["step"], row.get("alive")): row for row in run.rows("plan.csv")}
+    misses = []
+    for row in run.rows("paths.csv"):
+        date = table[row["step"], row.get("alive")]
+        points = [(k.split("_")[-1], x) for k, x in date.items() if k.startswith("withdrawal_at")]
+        if date["maximum_from_wealth"]:
+            ends = date["minimum_up_to_wealth"], date["maximum_from_wealth"]
+            points = list(zip(ends, (date["minimum"], date["maximum"]), strict=True))
+        by_hand = np.interp(float(row["wealth"]), *np.array(points, float).T)
+        misses.append(abs(by_hand - float(row["withdrawal"])) / float(date["maximum"]))
+    assert np.quantile(misses, 0.8) < 0.01

@@ -1,0 +1,187 @@
+"""A result's key figures and the cautions beside them, for the page and the terminal alike."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from decumulate.problem import Problem
+from decumulate.reports.steady_spending import spending_between
+from decumulate.reports.wording import chance, count, ending, money, significant, when, worst
+
+if TYPE_CHECKING:  # both import torch, which the commands on data do without
+    from decumulate.policies import Policy
+    from decumulate.reports.outlook import Outlook
+
+# A `Score.as_dict()`, or the content of `result.json`.
+Result = Mapping[str, Any]
+# In percent. A run that is further behind the reference says so.
+LARGE_GAP = 0.5
+
+
+class KeyFigure(NamedTuple):
+    """`value` and `detail` read as one phrase."""
+
+    label: str
+    value: str
+    detail: str = ""
+
+
+def key_figures(
+    result: Result, problem: Problem, outlook: "Outlook | None" = None
+) -> list[KeyFigure]:
+    """With an `outlook` they include the lean years, and when the money runs short."""
+    timeline, scale = problem.timeline, problem.timeline.initial_wealth
+    yearly = "a year on average"
+    if timeline.retirement_step:
+        yearly += f" from {when(timeline, timeline.retirement_step)}"
+    if timeline.mortal or timeline.weights[-1] < 1:
+        yearly += ", while alive"
+    rows = [KeyFigure("Spending", money(result["mean_withdrawal"], scale), yearly)]
+    if (timeline.least < timeline.most).any():
+        rows += [_lean_years(outlook)] if outlook else []
+        cut = "that spending ever falls by over 30% in a year"
+        rows.append(
+            KeyFigure("Chance of a large cut", chance(result["large_cut_probability"]), cut)
+        )
+    rows.append(_running_short(result, problem, outlook))
+    median, tail = (money(result[k], scale) for k in ("median_final_wealth", "expected_shortfall"))
+    end = "at the end"
+    if timeline.mortal:
+        end = "at the second death" if timeline.n_lives > 1 else "at death"
+    taxed = ", after tax" if timeline.taxes and timeline.taxes.estate_rate else ""
+    rows.append(KeyFigure(f"Left {end}", median, f"{_debt(median)}in the median outcome{taxed}"))
+    if timeline.borrow or tail != money(0, scale):
+        label = f"{worst(problem).capitalize()} of outcomes"
+        rows.append(KeyFigure(label, tail, f"{_debt(tail) or 'left '}{end}, on average"))
+    if result["worst_cohort"]:
+        fate = f"start, ending with {ending(result['worst_final_wealth'], scale)}"
+        rows.append(KeyFigure("Worst cohort", result["worst_cohort"], fate))
+    return rows
+
+
+def against_reference(result: Result, problem: Problem) -> KeyFigure:
+    """The gap to the optimum; or, where no optimum is known, the advantage over the baseline."""
+    noise, behind = 1e-9 * problem.timeline.initial_wealth, _behind(result)
+    label, sign = "Gap to the optimum", 1
+    if result["reference_kind"] == "baseline":
+        label, sign = "Advantage over the baseline", -1
+    if abs(behind) <= noise:
+        return KeyFigure(label, "none", "that can be measured")
+    size, error = abs(result["reference_objective"]), result["advantage_standard_error"]
+    factor, unit = (100 / size, "%") if size > noise else (1, "")
+    details = [f"± {significant(factor * error)}{unit} (standard error)"] if error else []
+    if (spending := _spending_behind(result, problem)) is not None:
+        details.append(f"or {significant(sign * spending)} a year of spending")
+    return KeyFigure(label, significant(sign * factor * behind) + unit, " ".join(details))
+
+
+def cautions(result: Result, problem: Problem, policy: "Policy | None" = None) -> list[str]:
+    """What the key figures need said beside them; with a `policy`, of that one run too."""
+    said = [_debt_note(result, problem)]
+    if policy is not None:
+        said += [gap_note(result, problem, trained=bool(list(policy.parameters())))]
+        said += [policy.limits_note()] if hasattr(policy, "limits_note") else []  # type: ignore[operator]
+    if result["reference_kind"] == "baseline":
+        hindsight = " It was fitted to the same history, with hindsight."
+        hindsight *= bool(result["worst_cohort"])
+        said.append(f"The baseline is {baseline_meaning(problem)}.{hindsight}")
+    return [note for note in said if note]
+
+
+def gap_note(result: Result, problem: Problem, *, trained: bool) -> str | None:
+    """Where a run is clearly over `LARGE_GAP` behind the reference: that, and what to try."""
+    behind, size = _behind(result), abs(result["reference_objective"])
+    least = max(LARGE_GAP / 100 * size, 2 * (result["advantage_standard_error"] or 0))
+    # On cohorts the baseline has hindsight, so being behind it is no fault.
+    if not size or behind <= least or result["worst_cohort"]:
+        return None
+    spending, kind = _spending_behind(result, problem), result["reference_kind"]
+    cost = "" if spending is None else f", or {significant(spending)} a year of spending"
+    cure = f"Run decumulate solve with the same settings for the {kind} itself."
+    if trained:
+        cure = f"Try more trainer.steps, another seed or policy=mlp. {cure}"
+    return f"This plan is {significant(100 * behind / size)}% behind the {kind}{cost}. {cure}"
+
+
+def frontier_gap_notes(rows: Sequence[Result], problem: Problem) -> list[str]:
+    notes = {row["kappa"]: gap_note(row, at_kappa(problem, row), trained=True) for row in rows}
+    return [f"κ = {kappa:g}: {note}" for kappa, note in notes.items() if note]
+
+
+def at_kappa(problem: Problem, row: Result) -> Problem:
+    """The problem of one row of a frontier. A copy suits a subclass with any constructor."""
+    objective = copy.copy(problem.objective)
+    object.__setattr__(objective, "kappa", row["kappa"])
+    return replace(problem, objective=objective)
+
+
+def baseline_meaning(problem: Problem) -> str:
+    market, taxes = problem.market, problem.timeline.taxes
+    limits = ["with only two assets"] * (len(market.asset_names) > 2)
+    limits += ["if periods were independent"] * (not market.independent)
+    limits += ["without the drag on the taxable account"] * bool(taxes and taxes.taxable_drag)
+    return f"the best plan for this very market {', '.join(limits)}".rstrip()
+
+
+def shortage_of(result: Result) -> float:
+    """The chance of running short. A run of format 1 holds only the chance of ending in debt."""
+    known = result.get("shortage_probability")
+    return result["ruin_probability"] if known is None else known
+
+
+def _behind(result: Result) -> float:
+    """The reference's objective less this one."""
+    if result["method"] == "monte_carlo":
+        return -result["advantage"]  # on common paths most of the noise cancels, unlike in `gap`
+    return result["gap"] if result["gap"] > result["reference_error"] else 0.0
+
+
+def _spending_behind(result: Result, problem: Problem) -> float | None:
+    best = result["reference_objective"]
+    return spending_between(problem, best, best - _behind(result))
+
+
+def _lean_years(outlook: "Outlook") -> KeyFigure:
+    years = outlook.lean_years()
+    detail = "on average, at or near the minimum"
+    if unlucky := round(float(np.quantile(years, 0.9, method="lower"))):
+        detail += f"; 1 retirement in 10 has {unlucky} or more"
+    return KeyFigure("Lean years", f"{years.mean():.1f}", detail)
+
+
+def _running_short(result: Result, problem: Problem, outlook: "Outlook | None") -> KeyFigure:
+    timeline, short = problem.timeline, result["shortage_probability"]
+    detail = f"of {count(result['paths'], 'cohort')}, " if result["worst_cohort"] else ""
+    detail += "while alive" if timeline.mortal else "at some time"
+    dates = outlook.first_shortages() if outlook else ()
+    # A few paths say little of the typical age, unless they are all the cohorts that there are.
+    if len(dates) >= (1 if result["worst_cohort"] else 10):
+        detail += f", typically from {when(timeline, int(dates[len(dates) // 2]))}"
+    if timeline.borrow and short:
+        detail += f"; {chance(result['ruin_probability'])} end in debt"
+    return KeyFigure("Chance of running short", chance(short), detail)
+
+
+def _debt_note(result: Result, problem: Problem) -> str | None:
+    """The shortfall counts the depth of the worst debts, not how many end in a small one."""
+    timeline, w_star = problem.timeline, result.get("w_star")
+    if not timeline.borrow and result["shortage_probability"] > 0.25:
+        return (
+            "The minimum is more than these savings can safely support. Lower "
+            "scenario.min_withdrawal, or retire later. Once the minimum is out of reach, a plan "
+            "holds more stock, since only good luck can then restore it."
+        )
+    if w_star is None or w_star >= 0 or result["ruin_probability"] <= 2 * problem.objective.alpha:
+        return None
+    return (
+        f"This plan accepts {ending(w_star, timeline.initial_wealth)} at the end in order to spend "
+        "more, and so often ends in debt. For a safer one raise kappa, lower "
+        "scenario.min_withdrawal, or use decumulate plan."
+    )
+
+
+def _debt(amount: str) -> str:
+    return "(a debt) " if amount.startswith("−") else ""

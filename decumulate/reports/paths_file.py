@@ -1,0 +1,116 @@
+"""`paths.csv`: sample retirements, with every amount that leads from one balance to the next."""
+
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from decumulate.files import write_csv
+from decumulate.markets import Paths
+from decumulate.policies import Policy
+from decumulate.problem import Problem
+from decumulate.problem.dynamics import State
+from decumulate.problem.taxes import TaxRules
+from decumulate.reference_hjb.trajectories import Trajectories, follow
+
+# Columns by name. Each broadcasts to shape (dates, paths).
+Columns = dict[str, np.ndarray]
+
+
+def write_paths(path: Path, policy: Policy, problem: Problem, n_paths: int) -> None:
+    """A row for each path and date while someone lives. A market with fewer paths gives all."""
+    pieces = _pieces(policy, problem, n_paths)
+    header, rows = next(pieces)
+    write_csv(path, header, chain(rows, (row for _, more in pieces for row in more)))
+
+
+def _pieces(
+    policy: Policy, problem: Problem, n_paths: int
+) -> Iterator[tuple[list[str], Iterator[tuple[object, ...]]]]:
+    timeline, first, deaths = problem.timeline, 0, np.random.default_rng(0)
+    for paths in problem.test_paths(n_paths, seed=0):
+        paths = Paths(paths.returns[:, : n_paths - first], paths.signals[:, : n_paths - first])
+        fates = deaths.random(paths.returns.shape[:2]) if timeline.mortal else None
+        done = follow(policy, problem, paths, fates)
+        names = [
+            problem.market.path_label(index, timeline.n_periods, timeline.dt) or index
+            for index in range(first, first + len(paths))
+        ]
+        columns = {"path": np.array(names, object)} | _columns(problem, paths, done)
+        cells = (np.broadcast_to(x, done.living.shape).T[done.living.T] for x in columns.values())
+        yield list(columns), zip(*(column.tolist() for column in cells), strict=True)
+        first += len(paths)
+        if first == n_paths:
+            return
+
+
+def _columns(problem: Problem, paths: Paths, done: Trajectories) -> Columns:
+    timeline, market = problem.timeline, problem.market
+    steps = np.arange(timeline.n_periods + 1)[:, None]
+    years, flows = steps // timeline.periods_per_year, done.along(timeline.flows)
+    # Nothing is invested after the last date.
+    returns = np.pad(paths.returns.astype(float) - 1, ((0, 1), (0, 0), (0, 0)))
+
+    def each(prefix: str, names: tuple[str, ...], values: np.ndarray) -> Columns:
+        return {f"{prefix}_{name}": values[..., at] for at, name in enumerate(names)}
+
+    draw = done.wealth - done.left
+    columns = {"step": steps, "year": years, "wealth": done.wealth, "cash_flow": flows}
+    columns |= {"withdrawal": done.spending, "draw": draw, "wealth_after": done.left}
+    columns |= each("weight", market.asset_names, done.weights)
+    columns |= each("signal", market.signal_names, paths.signals)
+    if timeline.age is not None:
+        columns["age"] = timeline.age + years
+    if timeline.n_lives > 1:
+        columns["alive"] = np.array(timeline.life_states)[done.life]
+    columns["shortage"] = done.shortage
+    if not timeline.borrow:
+        columns["unpaid_bills"] = (done.spending + done.tax - flows - draw) * (done.shortage > 0)
+    columns |= each("return", market.asset_names, returns)
+    earned = 1 + (done.weights * returns).sum(-1)
+    return columns | _growth(problem, done, earned)
+
+
+def _growth(problem: Problem, done: Trajectories, earned: np.ndarray) -> Columns:
+    """From `wealth_after` to `closing_wealth`, where `earned` is the mix's gross return."""
+    timeline = problem.timeline
+    steps = np.arange(timeline.n_periods + 1)[:, None]
+    investing, positive = steps < timeline.n_periods, done.left > 0
+    left = State(done.left, steps, done.life, done.left_deferred, done.left_exempt)
+    invested = problem.dynamics.grow(left, 1.0).wealth
+    grown = invested * earned
+    kept = np.where(positive, np.r_[timeline.growth, 1][:, None], timeline.debt_growth**investing)
+    closing = problem.dynamics.grow(left, earned * kept)
+    # The timeline holds the fee and a tontine's credit as one factor, so the fee is the scenario's.
+    fee = grown * (1 - (1 - problem.scenario.fee) ** timeline.dt) * positive * investing
+    columns = {"gain": grown - invested, "fee": fee}
+    if problem.scenario.mortality and problem.scenario.mortality.tontine:
+        columns["tontine_credit"] = (closing.wealth - grown + fee) * positive
+    if timeline.debt_growth != 1:
+        columns["spread"] = (grown - closing.wealth) * ~positive
+    columns["closing_wealth"] = closing.wealth
+    if timeline.taxes:
+        columns |= {"drag": done.left - invested} | _accounts(timeline.taxes, done, closing)
+    return columns
+
+
+def _accounts(taxes: TaxRules, done: Trajectories, closing: State) -> Columns:
+    def balances(
+        name: str, wealth: np.ndarray, deferred: np.ndarray, exempt: np.ndarray
+    ) -> Columns:
+        parts = {"taxable": wealth - deferred - exempt, "deferred": deferred, "exempt": exempt}
+        return {name.format(account): balance for account, balance in parts.items()}
+
+    into_exempt = done.along(taxes.into_exempt)
+    return {
+        **balances("{}", done.wealth, done.deferred, done.exempt),
+        "into_deferred": done.along(taxes.into_deferred),
+        "into_exempt": into_exempt,
+        "deferred_draw": done.draw,
+        "conversion": done.conversion,
+        "exempt_draw": (done.exempt + into_exempt - done.left_exempt).clip(min=0),
+        "tax": done.tax,
+        **balances("{}_after", done.left, done.left_deferred, done.left_exempt),
+        **balances("closing_{}", closing.wealth, closing.deferred, closing.exempt),
+    }

@@ -1,0 +1,153 @@
+// Advice from the embedded tables. It restates `TablePolicy` and `Dynamics.withdraw`, and a test
+// in a browser holds it to `decumulate advise`.
+"use strict";
+const plan = JSON.parse(document.getElementById("controls").textContent);
+const dates = plan.byDate.least.length, lives = plan.byDate.least[0].length;
+const clip = (x, low, high = Infinity) => Math.min(Math.max(x, low), high);
+const ramps = (x, knots, rises) => knots.reduce((sum, k, i) => sum + rises[i] * clip(x - k, 0), 0);
+const tables = {};
+
+class Mistake extends Error {}
+
+// Undoes `_packed` in calculator.py.
+async function unpack(text) {
+  const packed = new Blob([Uint8Array.from(atob(text), letter => letter.charCodeAt(0))]);
+  const stream = packed.stream().pipeThrough(new DecompressionStream("deflate"));
+  const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
+  const size = bytes.length / 4, values = new Float32Array(size);
+  for (let i = 0, slope = 0, value = 0; i < size; i++) {
+    if (i % plan.nodes === 0) slope = value = 0;
+    const folded = [0, 1, 2, 3].reduce((sum, k) => sum | bytes[i + k * size] << 8 * k, 0);
+    slope += folded >>> 1 ^ -(folded & 1);
+    value += slope;
+    values[i] = value * plan.quantum;
+  }
+  return values;
+}
+
+function read(table, step, life, along, wealth) {
+  const { nodes, axis } = plan, rows = axis.length || 1;
+  const position = Math.min(nodes * clip(wealth, 0) / (clip(wealth, 0) + plan.scale), nodes - 1);
+  const left = Math.min(Math.floor(position), nodes - 2);
+  const inRow = row => {
+    const at = ((step * lives + life) * rows + row) * nodes + left;
+    return table[at] + (position - left) * (table[at + 1] - table[at]);
+  };
+  if (rows === 1) return inRow(0);
+  const row = clip(axis.findLastIndex(value => value <= along), 0, rows - 2);
+  const part = clip((along - axis[row]) / (axis[row + 1] - axis[row]), 0, 1);
+  return inRow(row) + part * (inRow(row + 1) - inRow(row));
+}
+
+// In the money of the start.
+function decide(step, life, { wealth, deferred, exempt, signal }) {
+  const now = Object.fromEntries(Object.entries(plan.byDate).map(([k, x]) => [k, x[step][life]]));
+  const along = (part, whole) => plan.taxed ? clip(part / (whole || 1), 0, 1) : signal;
+  const opening = table => read(table, step, life, along(deferred, wealth), wealth + now.flows);
+  const taxOn = draw => plan.taxed ? now.base + ramps(draw, now.knots, now.rises) : 0;
+  const drawable = plan.taxed ? deferred + now.intoDeferred : 0;
+  const available = wealth + now.flows - taxOn(drawable);
+  const ceiling = clip(available, now.least, now.most);
+  const wanted = now.least + clip(opening(tables.shares), 0, 1) * (ceiling - now.least);
+  const shortage = clip(now.least - available, 0), paid = wanted - (plan.borrow ? 0 : shortage);
+  const choice = { spending: clip(paid, 0), shortage, draw: 0, tax: 0, least: now.least };
+  if (plan.taxed) {
+    const sheltered = exempt + now.intoExempt, required = now.required * deferred;
+    const taxable = wealth + now.flows - drawable - sheltered;
+    const needed = ramps(paid - taxable - sheltered, now.nets, now.steps);
+    const draw = clip(clip(opening(tables.draws) * plan.initialWealth, needed), required, drawable);
+    const cash = taxable + draw - taxOn(draw) - paid;
+    const moved = clip(cash, -sheltered, draw - required);
+    Object.assign(choice, { draw, tax: taxOn(draw), conversion: clip(moved, 0) });
+    choice.fromExempt = clip(-moved, 0);
+    choice.fromTaxable = wealth - deferred - exempt - (cash - moved);
+  }
+  choice.left = wealth + now.flows - paid - choice.tax;
+  if (choice.left <= 0 || step === dates - 1) return choice;
+  const share = along(drawable - choice.draw, choice.left);
+  const stocks = plan.assets.map((_, i) =>
+    i === plan.bond ? 0 : clip(read(tables["weights" + i], step, life, share, choice.left), 0));
+  const total = stocks.reduce((a, b) => a + b), held = Math.min(total, plan.cap);
+  choice.weights = stocks.map((x, i) => i === plan.bond ? 1 - held : x * held / (total || 1));
+  return choice;
+}
+
+// As people type amounts: 750,000 or $750k. Where there is no such field, zero.
+function typed(id, least, most, what) {
+  const field = document.getElementById(id);
+  if (!field) return 0;
+  const text = field.value.replace(/[\s$£€%]/g, "").replace("−", "-").toLowerCase();
+  const match = /^(-?(?:[1-9]\d{0,2}(?:,\d{3})+|\d+)?(?:\.\d*)?)([km]?)$/.exec(text);
+  const value = match && parseFloat(match[1].replaceAll(",", "")) * { "": 1, k: 1e3, m: 1e6 }[match[2]];
+  if (match && value >= least && value <= most) return value;
+  throw new Mistake(`Give ${what}.`);
+}
+
+function advice() {
+  const first = plan.firstYear, last = first + (dates - 1) / plan.periodsPerYear;
+  const id = document.getElementById("age") ? "age" : "year";
+  const year = Math.floor(typed(id, first, last, `the ${id} as a number from ${first} to ${last}`));
+  const step = Math.min((year - first) * plan.periodsPerYear + typed("period", 0, 11), dates - 1);
+  const prices = 1 + typed("inflation", -90, 1e5, "the rise in prices in percent, such as 12") / 100;
+  const balance = (id, least) => typed(id, least, 1e15, "each balance like 750,000 or 750k") / prices;
+  const state = { deferred: balance("deferred", 0), exempt: balance("exempt", 0) };
+  const least = plan.borrow ? -1e15 : 0;
+  state.wealth = balance("wealth", least) + balance("taxable", least) + state.deferred + state.exempt;
+  state.signal = typed("signal", -1e15, 1e15, "the signal as a number");
+  const life = document.getElementById("alive")?.selectedIndex ?? 0;
+  return inWords(decide(step, life, state), state.wealth, prices);
+}
+
+function inWords(choice, wealth, prices) {
+  const digits = { minimumFractionDigits: plan.decimals, maximumFractionDigits: plan.decimals };
+  const money = amount => (Math.abs(amount) * prices).toLocaleString("en-US", digits);
+  const some = amount => amount > 0 && money(amount) !== money(0);
+  const { spending, left, weights } = choice, taken = wealth - left;
+  const lines = [`Spend ${money(spending)} this ${plan.period}${plan.taxed ? ", after tax" : ""}.`];
+  if (!some(spending) && some(-taken)) lines[0] = `Save ${money(taken)} this ${plan.period}.`;
+  else if (!plan.taxed && money(taken) !== money(spending)) {
+    lines.push(`With all cash flows, ${money(taken)} ${taken < 0 ? "goes into" : "comes out of"} your savings.`);
+  }
+  if (plan.taxed) {
+    const moves = [
+      [choice.fromTaxable, "Take # from the taxable account."],
+      [choice.draw - choice.conversion, "Take # from the deferred account."],
+      [choice.fromExempt, "Take # from the exempt account."],
+      [choice.conversion, "Convert # from the deferred account to the exempt one."],
+      [-choice.fromTaxable, "Add # to the taxable account."],
+    ];
+    lines.push(...moves.filter(([x]) => some(x)).map(([x, words]) => words.replace("#", money(x))));
+    lines.push(`Pay ${money(choice.tax)} of tax.`);
+  }
+  if (some(choice.shortage)) {
+    const rest = plan.borrow ? "must be borrowed" : "goes unpaid";
+    lines.push(`The money does not cover your minimum of ${money(choice.least)}: ${money(choice.shortage)} ${rest}.`);
+  }
+  if (weights && some(left)) {
+    const mix = plan.assets.map((name, i) => `${Math.round(100 * weights[i])}% ${name}`);
+    lines.push(`Hold the remaining ${money(left)} as ${mix.join(", ")}.`);
+  } else lines.push(some(-left) ? `That leaves a debt of ${money(left)}.` : `That leaves ${money(left)}.`);
+  if (wealth > 100 * plan.scale || wealth > 0 && wealth < plan.scale / 500) {
+    lines.push(`The plan started from ${money(plan.initialWealth / prices)}. Is this in the same unit?`);
+  }
+  lines.push(`Amounts are in ${prices === 1 ? "the money of the plan’s start" : "the prices of that year"}.`);
+  return lines;
+}
+
+function show() {
+  let lines;
+  try {
+    lines = advice();
+  } catch (error) {
+    if (!(error instanceof Mistake)) throw error;
+    lines = [error.message];
+  }
+  const paragraph = textContent => Object.assign(document.createElement("p"), { textContent });
+  document.getElementById("advice").replaceChildren(...lines.map(paragraph));
+}
+
+(async () => {
+  for (const [name, text] of Object.entries(plan.tables)) tables[name] = await unpack(text);
+  document.querySelector(".calculator").addEventListener("input", show);
+  show();
+})();

@@ -1,0 +1,105 @@
+"""Variants of a plan side by side, ranked by the steady yearly spending that each is worth."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+
+from decumulate.errors import InputError
+from decumulate.problem import Problem
+from decumulate.reports.assumptions import goal, scenario_facts
+from decumulate.reports.key_figures import Result
+from decumulate.reports.steady_spending import steady_spending
+from decumulate.reports.wording import rate, when
+
+# By name, each variant's problem and the content of its `result.json`.
+Variants = Mapping[str, tuple[Problem, Result]]
+
+MEANING = (
+    "Steady spending is the certain amount a year that you would value as much as the variant, "
+    "with its ups and downs, its risk of running short and what it leaves. The plain mean would "
+    "favour the riskiest."
+)
+_SHOWN = (
+    *("mean_withdrawal", "first_withdrawal", "shortage_probability", "large_cut_probability"),
+    *("median_final_wealth", "expected_shortfall", "objective"),
+)
+
+
+def ranked(variants: Variants) -> list[dict[str, Any]]:
+    """The rows of `what_if.csv`, best first."""
+    rows = []
+    for name, (problem, result) in variants.items():
+        steady = steady_spending(problem, result["objective"])
+        if steady is None:
+            raise InputError(
+                f"In {name}, more spending is worth no more, so it cannot be ranked in yearly "
+                "spending. Give it a finite objective.kappa, and a worth that rises."
+            )
+        row = {"name": name, "steady_spending": steady, "against_best": 0.0}
+        row["spending_years"] = problem.timeline.spending_years
+        rows.append(row | {key: result[key] for key in _SHOWN})
+    rows.sort(key=lambda row: -row["steady_spending"])  # type: ignore[operator]
+    best: Any = rows[0]["steady_spending"]
+    return [row | {"against_best": row["steady_spending"] - best} for row in rows]
+
+
+def caveats(variants: Variants) -> list[str]:
+    """What the ranking cannot weigh, where the variants differ in it."""
+    problems = [problem for problem, _ in variants.values()]
+    timelines = [problem.timeline for problem in problems]
+    years = [timeline.spending_years for timeline in timelines]
+    limits = {
+        (t.least[t.retirement_step, 0], t.most[t.retirement_step, 0], t.dt) for t in timelines
+    }
+    said = []
+    if np.ptp(years) > 0.05:
+        said.append(
+            f"The variants pay for different lengths of retirement, from {min(years):.1f} to "
+            f"{max(years):.1f} years. A shorter one pays more a year, and the ranking puts no "
+            "value on the years given up."
+        )
+    if len({(round(least / dt, 9), round(most / dt, 9)) for least, most, dt in limits}) > 1:
+        said.append(
+            "The variants have different limits on spending. Each is judged against its own "
+            "minimum, so a lower one runs short less often by definition."
+        )
+    if len({goal(problem) for problem in problems}) > 1:
+        said.append(
+            "The variants weigh risk or a legacy differently, so each is valued by other tastes. "
+            "Compare their mean spending and chance of running short instead."
+        )
+    return said
+
+
+def write_what_if_report(folder: Path, variants: Variants, links: Mapping[str, str]) -> None:
+    """`links` has, by name, the subfolder that holds each variant's own report."""
+    from decumulate.reports.page import write_page  # the terminal's table needs no templates
+
+    rows = ranked(variants)
+    problems = {row["name"]: variants[row["name"]][0] for row in rows}
+    facts = {name: _facts(problem) for name, problem in problems.items()}
+    first = facts[rows[0]["name"]]
+    shared = {k: text for k, text in first.items() if all(f[k] == text for f in facts.values())}
+    write_page(
+        folder,
+        "what_if.html",
+        problems[rows[0]["name"]],
+        rows=rows,
+        links={name: f"{quote(str(link))}/report.html" for name, link in links.items()},
+        starts={name: when(x.timeline, x.timeline.retirement_step) for name, x in problems.items()},
+        meaning=MEANING,
+        cautions=caveats(variants),
+        differences={
+            name: {label: text or "None." for label, text in own.items() if label not in shared}
+            for name, own in facts.items()
+        },
+        assumptions={label: text for label, text in shared.items() if text},
+    )
+
+
+def _facts(problem: Problem) -> dict[str, str]:
+    cap = f"At most {rate(problem.timeline.max_stock_fraction)} of savings."
+    return scenario_facts(problem) | {"Stocks": cap}
