@@ -23,8 +23,9 @@ def calculator_data(problem: Problem, controls: Mapping[str, np.ndarray]) -> dic
     tables |= {f"weights{at}": weights[..., at] / weights.sum(-1) for at in stocks}
     by_date = {"least": timeline.least, "most": timeline.most, "flows": timeline.flows}
     if taxes:
-        by_date |= vars(taxes.tax) | dict(zip(("nets", "steps"), taxes.tax.inverse, strict=True))
-        by_date |= {"required": taxes.required}
+        by_date |= {"base": taxes.tax.base, "knots": taxes.tax.knots, "rises": taxes.tax.rises}
+        by_date["netKnots"], by_date["netRises"] = taxes.tax.inverse
+        by_date["required"] = taxes.required
         by_date |= {"intoDeferred": taxes.into_deferred, "intoExempt": taxes.into_exempt}
     return {
         "tables": {name: _packed(table.reshape(-1, nodes)) for name, table in tables.items()},

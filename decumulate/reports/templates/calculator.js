@@ -54,7 +54,7 @@ function decide(step, life, { wealth, deferred, exempt, signal }) {
   if (plan.taxed) {
     const sheltered = exempt + now.intoExempt, required = now.required * deferred;
     const taxable = wealth + now.flows - drawable - sheltered;
-    const needed = ramps(paid - taxable - sheltered, now.nets, now.steps);
+    const needed = ramps(paid - taxable - sheltered, now.netKnots, now.netRises);
     const draw = clip(clip(opening(tables.draws) * plan.initialWealth, needed), required, drawable);
     const cash = taxable + draw - taxOn(draw) - paid;
     const moved = clip(cash, -sheltered, draw - required);
