@@ -19,12 +19,11 @@ def tables_of(sheet: Sheet, origin: str) -> list[Table]:
     if (top := _row_of_dates(sheet.rows)) is not None:
         rows = sheet.rows[top:]
         check_widths(rows, len(rows[0][1]), sheet.separator, origin)
-        # The names must come first, to be the header.
-        names_first = sorted(
-            enumerate(columns_of(rows), 1),
-            key=lambda x: any(map(is_number, x[1][1:])) or bool(date_shape(x[1][0])),
-        )
-        sheet = Sheet(sheet.name, names_first)
+        turned = list(enumerate(columns_of(rows), 1))
+        # Columns of text become the header, with the first of them lowest, where names are.
+        data = [(n, x) for n, x in turned if date_shape(x[0]) or any(map(is_number, x[1:]))]
+        numbers = {number for number, _ in data}
+        sheet = Sheet(sheet.name, [row for row in turned[::-1] if row[0] not in numbers] + data)
         origin += " (transposed)"
     return find_tables(_months_down(sheet, origin), origin)
 

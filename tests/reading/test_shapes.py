@@ -47,6 +47,7 @@ SHAPES = {
     .replace("2010-", "2010,M")
     .replace("2011-", "2011,M"),
     "ending in a year": WIDE.to_csv() + "2011,0.1,0.2\n",
+    "transposed with remarks": WIDE.T.assign(Remark="checked").to_csv(),
     "transposed": WIDE.T.to_csv(),
     "transposed with codes": "A title\n\n" + WIDE.T.set_index([["S", "B"]], append=True).to_csv(),
     "transposed, newest first": WIDE[::-1].T.to_csv(sep=";", decimal=","),
