@@ -9,9 +9,11 @@ from decumulate.errors import InputError
 from decumulate.problem import Objective, Problem, Scenario
 
 if TYPE_CHECKING:
-    from decumulate.reference_hjb import compare, score, solve
+    from decumulate.commands.own_app import problem_from
+    from decumulate.runs.calls import compare, score, solve
     from decumulate.runs.plan import load
-    from decumulate.trainers import train
+    from decumulate.runs.planning import plan
+    from decumulate.runs.training_calls import frontier, train
 
 __all__ = [
     "InputError",
@@ -19,7 +21,10 @@ __all__ = [
     "Problem",
     "Scenario",
     "compare",
+    "frontier",
     "load",
+    "plan",
+    "problem_from",
     "score",
     "solve",
     "train",
@@ -41,13 +46,9 @@ for _name, _settings in {
     )
 
 # These need torch or numba, which take seconds to import; `--help` and `advise` need neither.
-_HOMES = {
-    "compare": "reference_hjb",
-    "load": "runs.plan",
-    "score": "reference_hjb",
-    "solve": "reference_hjb",
-    "train": "trainers",
-}
+_HOMES = dict.fromkeys(("solve", "score", "compare"), "runs.calls")
+_HOMES |= dict.fromkeys(("train", "frontier"), "runs.training_calls")
+_HOMES |= {"load": "runs.plan", "plan": "runs.planning", "problem_from": "commands.own_app"}
 
 
 def __getattr__(name: str) -> Any:

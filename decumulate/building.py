@@ -3,10 +3,14 @@
 import dataclasses
 import difflib
 import math
+import os
 import types
 from collections.abc import Collection, Mapping
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
+import numpy as np
+
+from decumulate.amounts import read_amount
 from decumulate.errors import InputError
 
 T = TypeVar("T")
@@ -33,7 +37,8 @@ def check_keys(values: Any, known: Collection[str], name: str) -> None:
     for key in values:
         if key not in known:
             inside = [x for x in known if isinstance(values.get(x), Mapping) and key in values[x]]
-            close = [f"{x}.{key}" for x in inside] or difflib.get_close_matches(str(key), known, 1)
+            close = [f"{x}.{key}" for x in inside]
+            close += difflib.get_close_matches(str(key).lower(), known, 1)
             options = f"The settings here are: {', '.join(known) or 'none'}."
             hint = f"Did you mean {_join(name, close[0])}?" if close else options
             raise InputError(f"{_join(name, key)} is not a setting. {hint}")
@@ -43,6 +48,9 @@ def coerce(value: Any, hint: Any, name: str) -> Any:
     """`value` as the type `hint`. Where a union leaves a choice, that is the class's to check."""
     if isinstance(hint, types.UnionType):
         options = [option for option in get_args(hint) if option is not type(None)]
+        if len(options) > 1 and float in options and isinstance(value, str):
+            amount = read_amount(value, name)
+            return value if amount is None else amount
         if len(options) > 1 or (value is None and type(None) in get_args(hint)):
             return value
         (hint,) = options
@@ -61,9 +69,14 @@ def coerce(value: Any, hint: Any, name: str) -> Any:
 def plain(settings: Any) -> Any:
     """What `build` reads back: dicts, lists and scalars that JSON can hold."""
     if dataclasses.is_dataclass(settings):
-        return {f.name: plain(getattr(settings, f.name)) for f in dataclasses.fields(settings)}
+        fields = dataclasses.fields(settings)
+        return {f.name: plain(getattr(settings, f.name)) for f in fields if f.init}
     if isinstance(settings, Mapping):
         return {key: plain(value) for key, value in settings.items()}
+    if isinstance(settings, np.ndarray | np.generic):
+        return plain(settings.tolist())
+    if isinstance(settings, os.PathLike):
+        return os.fspath(settings)
     if isinstance(settings, list | tuple):
         return [plain(value) for value in settings]
     if isinstance(settings, float):
@@ -77,14 +90,17 @@ def _scalar(value: Any, kind: type, name: str) -> Any:
     if value is not None and not isinstance(value, bool | list | dict) and kind is not bool:
         if kind is str:
             return str(value)
-        try:
-            number = float(value)
-        except (ValueError, OverflowError):
-            pass
-        else:
-            if kind is float or number.is_integer():  # 1e5 is a fine number of paths
-                return kind(number)
+        number = read_amount(value, name) if isinstance(value, str) else _float(value)
+        if number is not None and (kind is float or number.is_integer()):  # as 1e5 paths
+            return kind(number)
     raise InputError(f"{name} is {value!r}; give {_WANTED[kind]}.")
+
+
+def _float(value: Any) -> float | None:
+    try:
+        return float(value)
+    except (TypeError, OverflowError):
+        return None
 
 
 def _join(name: str, key: object) -> str:

@@ -40,7 +40,11 @@ def check_number(
         and (at_most is None or number <= at_most)
     ):
         wanted = " and ".join(f"{word} {x:g}" for word, x in bounds.items() if x is not None)
-        raise InputError(f"{name} is {value!r}; give a finite number {wanted}".rstrip() + ".")
+        message = f"{name} is {value!r}; give a finite number {wanted}".rstrip() + "."
+        top = below if at_most is None else at_most
+        if isinstance(value, int | float) and top and top <= 1 and top < value <= 100 * top:
+            message += f" If that is in percent, write {value / 100:g}."
+        raise InputError(message)
 
 
 def check_integer(name: str, value: object, at_least: int, at_most: int) -> None:

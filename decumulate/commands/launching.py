@@ -1,86 +1,162 @@
 """Running a command under Hydra, once or as a sweep."""
 
-import os
+import logging
+import re
 import sys
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import hydra
 import yaml
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path, get_args_parser
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
-from omegaconf import DictConfig
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
+from threadpoolctl import threadpool_limits
 
-from decumulate.commands.arguments import prepare
-from decumulate.commands.job import Job, running
-from decumulate.errors import InputError
+from decumulate.building import check_keys
+from decumulate.commands import actions
+from decumulate.commands.arguments import overrides_for, parse_flags
+from decumulate.commands.groups import check_config_dir
+from decumulate.errors import InputError, InputWarning
+from decumulate.runs.config import flatten, settle_paths, shipped
+from decumulate.runs.request import Request
 
 
 def launch(command: str, arguments: list[str]) -> None:
-    prepared = prepare(arguments)
-    if prepared.sweeping:
+    flags, typed = parse_flags(arguments)
+    name = flags.config_name or command
+    with _in_plain_words(), _hydra(flags.config_dir) as hydra:
+        overrides = overrides_for(typed, flags.config_dir, sweeping=flags.multirun)
+        if flags.hydra_help:
+            return hydra.hydra_help(name, get_args_parser(), flags)
+        if flags.cfg:
+            return hydra.show_cfg(name, overrides, flags.cfg, flags.package, flags.resolve)
+        if flags.info:
+            return hydra.show_info(flags.info, name, overrides)
+        # Any file may make this a sweep, so only the composed config can tell.
+        composed = hydra.compose_config(name, overrides, RunMode.MULTIRUN, False, True, False)
+        backed = composed.hydra.runtime.choices.get("sweep")
+        if not (flags.multirun or backed or composed.hydra.mode == RunMode.MULTIRUN):
+            return _run_once(hydra, name, command, overrides)
         from decumulate.commands.sweeps import sweeping
 
-        with sweeping(command, prepared) as more:
-            _run_hydra(command, prepared.for_hydra + more, lambda config: _execute(command, config))
-        return
+        overrides = overrides_for(typed, flags.config_dir, sweeping=True)
+        with sweeping(command, composed, overrides) as (more, varied):
+            hydra.multirun(name, partial(_execute, command, varied), overrides + more)
+    return None
+
+
+def _run_once(hydra: Hydra, name: str, command: str, overrides: list[str]) -> None:
     failures: list[Exception] = []
 
-    def once(config: DictConfig) -> None:
+    def job(composed: DictConfig) -> None:
         try:
-            _execute(command, config)
+            _execute(command, None, composed)
         except Exception as error:  # Hydra would print a line of its own before our message
             failures.append(error)
 
-    _run_hydra(command, prepared.for_hydra, once)
+    hydra.run(name, job, overrides)
     if failures:
-        with _in_plain_words():
-            raise failures[0]
+        raise failures[0]
 
 
-def _execute(command: str, config: DictConfig) -> Any:
-    """What a launcher sends to its workers. A sweeper maximises what this returns."""
-    with running(Job.from_hydra(config)) as job:
-        return import_module(f"decumulate.commands.{command}").run(job)
+def _execute(command: str, varied: tuple[str, ...] | None, composed: DictConfig) -> float | None:
+    """What a launcher sends to its workers. `varied` is None outside a sweep."""
+    logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would print its news
+    hydra, here = HydraConfig.get(), Path.cwd()
+    config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
+    known = shipped(command) | ({"policy": None} if command == "score" else {})
+    check_keys(config, known, "")
+    if "out" in config and (varied is not None or hydra.run.dir != "."):
+        config["out"] = hydra.runtime.output_dir
+    if varied is not None:
+        # The sweep has cleared or checked its folder, so what a job finds there is its own work
+        # from before a preemption.
+        config |= {"overwrite": False, "resume": True}
+        if "BasicLauncher" not in hydra.launcher._target_:
+            config["threads"] = config["threads"] or 1
+    own = [Path(x.path) for x in hydra.runtime.config_sources if x.provider == "command-line"]
+    given = tuple(override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task)
+    settle_paths(config, here, *(x / g for x in own for g in ("scenario", "data", "market")))
+    folders = (here, *own, *(folder.parent for folder in own))
+    request = Request(config, given, _in_files(hydra.runtime.choices), varied or (), folders)
+    with _warnings_as_sentences(), threadpool_limits(1, "blas"):  # off the kernels' cores
+        return actions.execute(command, request)
 
 
-def _run_hydra(command: str, line: list[str], task: Callable[[DictConfig], Any]) -> None:
-    # Hydra's parser wants the overrides in one unbroken stretch.
-    overrides = [item for item in line if "=" in item or item[:1] == "~"]
-    overrides = [item for item in overrides if not item.startswith("-")]
-    flags = [item for item in line if item not in overrides]
-    with _in_plain_words(), _command_line([f"decumulate {command}", *overrides, *flags]):
-        hydra.main("pkg://decumulate.conf", command, version_base="1.3")(task)()
+def _in_files(choices: Any) -> tuple[str, ...]:
+    """The keys that the chosen scenario and market files state, and do not inherit."""
+    repository: Any = GlobalHydra.instance().config_loader().repository  # type: ignore[attr-defined]
+    stated: dict[str, Any] = {}
+    for group, default in (("scenario", "paper"), ("market", "kou")):
+        if (option := choices.get(group)) not in (None, default):
+            stated[group] = OmegaConf.to_container(
+                repository.load_config(f"{group}/{option}").config
+            )
+    return tuple(flatten(stated))
+
+
+@contextmanager
+def _hydra(config_dir: str | None) -> Iterator[Hydra]:
+    """What `hydra.main` sets up. That reads `sys.argv`, and prints a failure in its own words."""
+    version.setbase("1.3")
+    search_path = create_config_search_path("pkg://decumulate.conf")
+    if config_dir is not None:
+        check_config_dir(Path(config_dir))
+        last = SearchPathQuery(provider="schema")
+        search_path.prepend("command-line", f"file://{Path(config_dir).absolute()}", last)
+    try:
+        yield Hydra.create_main_hydra2("decumulate", search_path)
+    finally:
+        GlobalHydra.instance().clear()
+
+
+@contextmanager
+def _warnings_as_sentences() -> Iterator[None]:
+    """Print each warning of ours once, without a file and a line."""
+    show, seen = warnings.showwarning, set()
+
+    def plainly(message: Warning | str, category: type[Warning], *rest: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show(message, category, *rest)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = plainly  # type: ignore[assignment]
+        yield
 
 
 @contextmanager
 def _in_plain_words() -> Iterator[None]:
+    """Hydra's message, without its list of search paths, links and internals."""
     try:
         yield
     except (HydraException, OmegaConfBaseException, yaml.YAMLError) as error:
-        raise InputError(_explained(error)) from error
-
-
-def _explained(error: Exception) -> str:
-    """Hydra's message, without its list of search paths, links and internals."""
-    cause = error.__cause__ if isinstance(error.__cause__, Exception) else None
-    text = f"{error}\n{cause or ''}".split("Config search path:")[0].replace("++", "")
-    noise = ("See https://", "full_key", "object_type", "reference_type")
-    lines = [line.strip() for line in text.splitlines()]
-    message = " ".join(line for line in dict.fromkeys(lines) if line and not line.startswith(noise))
-    if override := getattr(error, "override", None):
-        return f"Cannot read {override.lstrip('+')}: {message}. Check its brackets and quotes."
-    return message
-
-
-@contextmanager
-def _command_line(argv: list[str]) -> Iterator[None]:
-    """Hydra reads `sys.argv`, and prints a failure itself unless told to raise it."""
-    before, sys.argv = sys.argv, argv
-    os.environ["HYDRA_FULL_ERROR"] = "1"
-    try:
-        yield
-    finally:
-        sys.argv = before
+        cause = error.__cause__ if isinstance(error.__cause__, Exception) else None
+        text = f"{error}\n{cause or ''}".split("Config search path:")[0].replace("++", "")
+        noise = ("See https://", "full_key", "object_type", "reference_type")
+        lines = dict.fromkeys(line.strip() for line in text.splitlines())
+        message = " ".join(line for line in lines if line and not line.startswith(noise))
+        if override := getattr(error, "override", None):
+            message = (
+                f"Cannot read {override.lstrip('+')}: {message}. Check its brackets and quotes."
+            )
+        if plugin := re.search(r"Could not find 'hydra/\w+/(joblib|submitit|ray|optuna)", message):
+            message = f"This sweep needs an extra. In the checkout: pip install '.[{plugin[1]}]'"
+        if "list index out of range" in message:
+            message = message.replace("list index out of range", "is past the end of that list.")
+            message += " Entries count from 0. To add one, give the whole list, in [brackets]."
+        raise InputError(message) from error

@@ -2,16 +2,18 @@
 
 import difflib
 import os
+import re
 import signal
 import sys
 import threading
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NoReturn
 
 from decumulate.commands import usage
-from decumulate.commands.stopping import Stopped, stop_now
 from decumulate.errors import InputError
+from decumulate.runs.stopping import Stopped, stop_now
+
+_NO_MEMORY = re.compile("can't allocate memory|not enough memory|out of memory|bad_alloc")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -30,7 +32,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         where = f" ({error.filename})" if error.filename else ""
         advice = "Check the path, its permissions and the disk's free space, and run again"
         _fail(f"Error: {error.strerror or error}{where}. {advice}; resume=true keeps progress.", 1)
-    except MemoryError:
+    except (MemoryError, RuntimeError) as error:  # torch's own allocators raise the second
+        if not (isinstance(error, MemoryError) or _NO_MEMORY.search(str(error))):
+            raise
         _fail("Error: out of memory. Lower trainer.batch_size, paths or the number of dates.", 1)
     except Stopped as stop:
         _fail(stop.message or _stopped(arguments), 128 + stop.number)
@@ -46,6 +50,8 @@ def _dispatch(arguments: list[str]) -> None:
     if command in ("-h", "--help", "help"):
         print(usage.overview())
     elif command == "--version":
+        from importlib.metadata import version
+
         print(f"decumulate {version('decumulate')}")
     elif command not in usage.COMMANDS:
         close = difflib.get_close_matches(command, usage.COMMANDS, 1)

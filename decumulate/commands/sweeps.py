@@ -1,100 +1,78 @@
-"""A sweep's folder, and the one table of its jobs' results."""
+"""A sweep's folder and back end."""
 
-import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
+from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
-import yaml
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, OmegaConf
 
-from decumulate.commands.arguments import Arguments, quoted
+from decumulate.commands.actions import SCORED
+from decumulate.commands.arguments import quoted
 from decumulate.cores import available_cores
 from decumulate.errors import InputError
-from decumulate.files import write_csv
 from decumulate.reports.terminal import show_sweep
 from decumulate.runs.folder import claim
+from decumulate.runs.gathering import gather
 
-_PLUGINS = {
-    "joblib": "hydra_joblib_launcher",
-    "submitit": "hydra_submitit_launcher",
-    "ray": "hydra_ray_launcher",
-    "optuna": "hydra_optuna_sweeper",
-}
+# An interpolation that is the same for every job of a sweep.
+_SHARED = re.compile(r"\\\$\{|\$\{(?:now|oc\.env):")
 
 
 @contextmanager
-def sweeping(command: str, arguments: Arguments) -> Iterator[list[str]]:
-    """Hold the sweep's folder, yield the overrides that put the jobs in it, then gather them."""
-    typed = {key: value.strip("'\"") for key, value in arguments.typed.items()}
+def sweeping(
+    command: str, composed: DictConfig, overrides: list[str]
+) -> Iterator[tuple[list[str], tuple[str, ...]]]:
+    """Hold the folder and gather the jobs. Yields more overrides, and the keys that vary."""
     if command in ("advise", "choose"):
         raise InputError(f"`{command}` answers one question at a time. Leave -m out.")
-    back_ends = " ".join(typed.get(key, "") for key in ("sweep", "hydra/launcher", "hydra/sweeper"))
-    _check_installed(back_ends.replace("slurm", "submitit"))
-    overrides = ["hydra.output_subdir=.hydra"]
-    if (
-        "submitit_local" in back_ends and "optuna" not in back_ends
-    ):  # it starts a whole batch at once
-        overrides.append(f"hydra.sweeper.max_batch_size={available_cores()}")
-    out = typed.get("out") or typed.get("hydra.sweep.dir")
-    if out and (each := re.fullmatch(r"(?:([^$]*)/)?([^/$]*\$\{.*)", out)):  # as out=sweep/${seed}
-        out = each[1]
-        overrides.append(f"hydra.sweep.subdir={quoted(each[2])}")
-    flags = {key: typed.get(key, "").lower() == "true" for key in ("overwrite", "resume")}
+    HydraConfig.instance().set_config(composed)
+    params = [f"{key}={value}" for key, value in (composed.hydra.sweeper.params or {}).items()]
+    parsed = OverridesParser.create().parse_overrides([*params, *overrides])
+    varied = tuple(override.key_or_group for override in parsed if override.is_sweep_override())
+    out, each = _folders(composed)
+    more = ["hydra.output_subdir=.hydra", *_for_back_end(command, composed.hydra)]
+    more += [f"hydra.sweep.subdir={quoted(each)}"] if each else []
+    flags = {key: composed.get(key) is True for key in ("overwrite", "resume")}
     with claim(out, "sweep", **flags) as folder:
+        absolute = quoted(str(folder.absolute()).replace("${", r"\${"))
         try:
-            yield [*overrides, f"hydra.sweep.dir={quoted(str(folder.absolute()))}"]
+            yield [*more, f"hydra.sweep.dir={absolute}"], varied
         except BaseException:
-            if not _has_work(folder):
+            if all(path.parent.name == ".hydra" for path in folder.rglob("config.yaml")):
                 (folder / "multirun.yaml").unlink(missing_ok=True)  # or it would bar a second try
             raise
         finally:
-            _gather(folder)
+            rows, columns = gather(folder)
+            if rows:
+                show_sweep(rows, columns, folder)
 
 
-def _has_work(folder: Path) -> bool:
-    return any(path.parent.name != ".hydra" for path in folder.rglob("config.yaml"))
+def _folders(composed: DictConfig) -> tuple[str | None, str]:
+    """The sweep's folder, and the pattern of each job's if `out` has one: sweep/k${seed}."""
+    raw: Any = OmegaConf.to_container(composed)
+    out = raw["out"] or raw["hydra"]["sweep"]["dir"]
+    if out is None or out.startswith("multirun/${now:"):  # Hydra's own default
+        return None, ""
+    parts = Path(out).parts
+    own = [at for at, part in enumerate(parts) if "${" in _SHARED.sub("", part)]
+    shared, each = parts[: min(own, default=None)], parts[min(own, default=len(parts)) :]
+    return OmegaConf.create({"out": str(Path(*shared))}).out if shared else None, "/".join(each)
 
 
-def _check_installed(back_ends: str) -> None:
-    for extra, module in _PLUGINS.items():
-        if extra in back_ends and not (
-            find_spec("hydra_plugins") and find_spec(f"hydra_plugins.{module}")
-        ):
-            raise InputError(
-                f"This sweep needs the `{extra}` extra. In the checkout: pip install '.[{extra}]'"
-            )
-
-
-def _gather(folder: Path) -> None:
-    """One row for each finished run: its folder, the settings that varied, and its result."""
-    jobs = [path.parents[1] for path in folder.rglob(".hydra/overrides.yaml")]
-    jobs.sort(key=lambda job: (len(job.name), job))
-    settings = {job: _overrides(job) for job in jobs}
-    keys = dict.fromkeys(key for one in settings.values() for key in one)
-    varied = [key for key in keys if len({one.get(key) for one in settings.values()}) > 1]
-    rows = [
-        {"run": str(path.parent.relative_to(folder))}
-        | {key: settings[job].get(key) for key in varied}
-        | json.loads(path.read_bytes())
-        for job in jobs
-        for path in sorted(job.rglob("result.json"))
-    ]
-    if rows:
-        header = list(dict.fromkeys(key for row in rows for key in row))
-        write_csv(folder / "sweep.csv", header, ([row.get(k) for k in header] for row in rows))
-        show_sweep(rows, varied, folder)
-
-
-def _overrides(job: Path) -> dict[str, str | float]:
-    lines = yaml.safe_load((job / ".hydra" / "overrides.yaml").read_bytes())
-    pairs = (line.lstrip("+").partition("=") for line in lines)
-    return {key: _typed(value) for key, _, value in pairs}
-
-
-def _typed(text: str) -> str | float:
-    """Numbers as numbers, so that a negative one is not quoted like a formula in the table."""
-    if re.fullmatch(r"-?\d+", text):
-        return int(text)
-    return float(text) if re.fullmatch(r"-?\d*\.?\d+(e[-+]?\d+)?", text) else text.strip("'")
+def _for_back_end(command: str, hydra: DictConfig) -> list[str]:
+    launcher, searching = hydra.launcher._target_, "optuna" in hydra.sweeper._target_
+    if searching and command not in SCORED:
+        raise InputError(f"`{command}` has no one objective for Optuna to raise. Use train, or -m.")
+    if searching and hydra.sweeper.storage and not version("sqlalchemy").startswith("1."):
+        raise InputError("Optuna's storage needs an older SQLAlchemy: pip install 'sqlalchemy<2'")
+    if "LocalLauncher" in launcher and not searching and not hydra.sweeper.max_batch_size:
+        return [f"hydra.sweeper.max_batch_size={available_cores()}"]  # it starts a batch at once
+    if "RayLauncher" in launcher and hydra.launcher.ray.init.get("address") not in (None, "local"):
+        # The launcher would fill this in, and Ray refuses it when it joins a cluster.
+        return ["++hydra.launcher.ray.init.object_store_memory=null"]
+    return []

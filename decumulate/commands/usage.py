@@ -2,16 +2,12 @@
 
 import textwrap
 from itertools import takewhile
-from pathlib import Path
 
 import yaml
 
-CONF = Path(__file__).parents[1] / "conf"
-COMMANDS = "train solve score frontier choose compare advise data calibrate".split()  # noqa: SIM905
+from decumulate.runs.config import CONF, options_of
 
-
-def options_of(group: str) -> list[str]:
-    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+COMMANDS = "plan advise train solve score frontier choose compare data calibrate".split()  # noqa: SIM905
 
 
 def overview() -> str:
@@ -54,7 +50,9 @@ def _contents(name: str) -> tuple[list[str], dict[str, str | None]]:
     groups: dict[str, str | None] = {}
     for entry in yaml.safe_load("\n".join(lines))["defaults"]:
         if isinstance(entry, dict):
-            groups |= {key: value for key, value in entry.items() if "hydra/" not in key}
+            groups |= {
+                k.removeprefix("override "): x for k, x in entry.items() if "hydra/" not in k
+            }
         elif entry != "_self_":
             more_settings, more_groups = _contents(entry)
             settings += more_settings

@@ -1,15 +1,21 @@
 # Say what a saved run would withdraw and hold now.
 #
-#   decumulate advise run=my-plan year=7 wealth=840
+#   decumulate advise run=my-plan age=72 wealth=840,000 inflation=18%
 #   decumulate advise run=my-plan year=7 wealth=840 json=true
 defaults:
   - _self_
   - override hydra/job_logging: none
 
-run: null         # a folder that train or solve wrote
-year: 0           # whole years since the start
+run: null         # a folder that plan, train or solve wrote
+wealth: null      # the opening balance, before this date's cash flows
+age: null         # yours, if the run has ages
+year: null        # or else whole years since the start; by default 0
 period: 0         # the date within that year, from 0, where a year has several
-wealth: null      # the opening balance, in the run's money, before this date's cash flows
+inflation: null   # the whole rise in prices since the start; all amounts are then in today's money
+alive: null       # of a couple: both, self or partner
+taxable: null     # these three instead of wealth, for a run with accounts
+deferred: null
+exempt: null
 signals: []       # today's values, for a policy that reads market signals
 json: false       # print JSON instead of words
 trust: false      # let the run import the outside policy class that it names

@@ -7,8 +7,9 @@ defaults:
   - common
   - problem
   - _self_
+  - task: null
   - sweep: null
 
 runs: []
 rules: [four_percent, fixed_percentage, variable_percentage, glide_path, guyton_klinger]
-trust: false      # let the runs import the outside policy classes that they name
+trust: false      # let the runs import the outside classes that they name

@@ -7,9 +7,10 @@ defaults:
   - problem
   - policy: null
   - _self_
+  - task: null
   - sweep: null
 
 run: null         # a folder that train or solve wrote
-trust: false      # let that run import the outside policy class that it names
+trust: false      # let that run import the outside classes that it names
 method: auto      # exact, monte_carlo, or auto for exact where possible
 sample_paths: 100 # how many paths to write to paths.csv

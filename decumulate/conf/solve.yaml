@@ -6,6 +6,7 @@ defaults:
   - common
   - problem
   - _self_
+  - task: null
   - sweep: null
 
 sample_paths: 100 # how many paths to write to paths.csv

@@ -9,6 +9,7 @@ defaults:
   - problem
   - training
   - _self_
+  - task: null
   - experiment: null
   - sweep: null
 

@@ -5,4 +5,5 @@ defaults:
 
 use_signals: true # show the policy the market's signals, if it has any
 resume: false     # go on with the stopped run in `out`
-trust: false      # let a resumed run import the outside policy class that it names
+start_from: null  # a saved run whose problem, policy and weights this one starts from
+trust: false      # let either of those runs import the outside classes that it names

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from decumulate.errors import InputError
+from decumulate.keeping import KeepsArguments
 
 MAX_ASSETS = 50
 # Paths are handed out in pieces of about this many numbers, which bounds every scorer's memory.
@@ -62,7 +63,7 @@ class PeriodLaw:
     probability: np.ndarray
 
 
-class Market(ABC):
+class Market(KeepsArguments, ABC):
     """A source of return paths. A subclass names its assets and implements `sample`."""
 
     @property

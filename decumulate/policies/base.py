@@ -1,11 +1,13 @@
 """The interface that every policy implements."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor, nn
 
 from decumulate.envs.observation import Observation, observe
+from decumulate.keeping import KeepsArguments
 from decumulate.markets import Paths
 from decumulate.problem import Problem, Scenario
 from decumulate.problem.dynamics import Action, Dynamics, State
@@ -20,12 +22,13 @@ class PolicySpec:
     n_assets: int = 2
     n_signals: int = 0
     bond_index: int = 1
+    problem: Problem | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, problem: Problem, *, signals: bool = True) -> "PolicySpec":
         market = problem.market
         n_signals = len(market.signal_names) if signals else 0
-        return cls(problem.scenario, len(market.asset_names), n_signals, market.bond_index)
+        return cls(problem.scenario, len(market.asset_names), n_signals, market.bond_index, problem)
 
     @property
     def timeline(self) -> Timeline:
@@ -36,7 +39,7 @@ class PolicySpec:
         return Dynamics(self.timeline, self.bond_index)
 
 
-class Policy(nn.Module):
+class Policy(KeepsArguments, nn.Module):
     """Controls, as functions of a batch of observations. The environment applies the limits."""
 
     _like: Tensor
@@ -44,6 +47,8 @@ class Policy(nn.Module):
     def __init__(self, spec: PolicySpec) -> None:
         super().__init__()
         self.spec = spec
+        # What it was built or last trained for. A saved run gives a function that reads its data.
+        self._own_problem: Problem | Callable[[], Problem] | None = spec.problem
         # Follows `.to()` and `.double()`, so that a policy without parameters has a dtype too.
         self.register_buffer("_like", torch.empty(0), persistent=False)
 
@@ -77,6 +82,10 @@ class Policy(nn.Module):
     def dtype(self) -> torch.dtype:
         return self._like.dtype
 
+    def belongs_to(self, problem: Problem | Callable[[], Problem]) -> None:
+        """Make this the problem that it is scored on when none is given."""
+        self._own_problem = problem
+
     def observe(self, state: State) -> Observation:
         """This policy's view of a state, on its own device."""
         seen = state if self.spec.n_signals else state._replace(signals=None)
@@ -94,6 +103,14 @@ class Policy(nn.Module):
             return Action(share, weights, draw)
         left = spec.dynamics.withdraw(state, share, draw).left
         return Action(share, _like(self.allocation(self.observe(left)), wealth), draw)
+
+
+def problem_of(agent: object, problem: Problem | None = None) -> Problem:
+    """`problem`, or else the one that a policy was built or trained for, or else the base case."""
+    if problem is not None or not isinstance(agent, Policy):
+        return problem or Problem()
+    own = agent._own_problem
+    return own() if callable(own) else own or Problem(agent.spec.scenario)
 
 
 def _like(output: Tensor, wealth: Tensor) -> Tensor:

@@ -8,11 +8,12 @@ from typing import ClassVar, Self
 import numpy as np
 
 from decumulate.errors import InputError, check_number
+from decumulate.keeping import KeepsArguments
 from decumulate.problem.arrays import Array, is_tensor
 
 
 @dataclass(frozen=True)
-class Objective:
+class Objective(KeepsArguments):
     """By default EW + κ ES + ε E[W_T], where ES is the mean of the worst α of final wealths.
 
     Override `worth` or `terminal_reward` for an objective of your own. Both are given NumPy arrays

@@ -7,6 +7,7 @@ from typing import Any
 from decumulate.errors import InputError, checked_seed
 from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.agent import as_policy
+from decumulate.policies.base import problem_of
 from decumulate.policies.checking import check_fits, check_outputs
 from decumulate.problem import Problem
 from decumulate.reference_hjb.exact import NotExactError, exact_means, exact_outcome, why_not_exact
@@ -74,12 +75,12 @@ def score(
     """Score a `Policy`, a function from observations to actions, or a Stable-Baselines3 model.
 
     Args:
-        problem: By default the paper's base case.
+        problem: By default a policy's own, and for other agents the paper's base case.
         reference: `solve(problem)`, to save solving it again.
         method: `exact`, `monte_carlo`, or `auto` for exact where possible.
         paths, seed: For Monte Carlo.
     """
-    problem = problem or Problem()
+    problem = problem_of(agent, problem)
     policy = check_scorable(agent, problem, method)
     seed, reference = checked_seed(seed), _checked(reference, problem)
     if method != "monte_carlo":
@@ -102,7 +103,8 @@ def compare(
     seed: int = 0,
 ) -> dict[str, Score]:
     """Rank agents and the reference (`optimum` or `baseline`) on common paths, best first."""
-    problem = problem or Problem()
+    first = next((agent for agent in agents.values() if isinstance(agent, Policy)), None)
+    problem = problem_of(first, problem)
     name = "optimum" if has_optimum(problem) else "baseline"
     if name in agents:
         raise InputError(f"The name {name!r} is the reference's; give that agent another.")

@@ -1,1 +1,1 @@
-"""Run folders: saving, loading and guarding them."""
+"""Training, solving, scoring and comparing into a folder, and opening it again."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from decumulate.errors import InputError
+from decumulate.problem.dynamics import Action, Dynamics, State
 from decumulate.runs.record import Record
 from decumulate.tensors import read_tensors
 
@@ -14,24 +15,48 @@ FILE = "controls.safetensors"
 
 @dataclass(frozen=True)
 class Controls:
-    """Laid out as in `TablePolicy`, with the nodes' `wealth` in money."""
+    """The arrays of a `TablePolicy`, with its grid's `wealth` and `axis`."""
 
-    wealth: np.ndarray
-    shares: np.ndarray
-    weights: np.ndarray
+    dynamics: Dynamics
+    arrays: dict[str, np.ndarray]
 
     @classmethod
     def read(cls, folder: Path, record: Record) -> "Controls":
-        arrays = read_tensors(folder / FILE)
-        periods, nodes = record.scenario.n_periods, len(arrays.get("wealth", ()))
-        shapes = {"wealth": (nodes,), "shares": (periods + 1, nodes)}
-        shapes["weights"] = (periods, nodes, len(record.asset_names))
+        arrays = {"axis": np.empty(0)} | read_tensors(folder / FILE)  # format 1 has no axis
+        timeline, nodes, rows = record.scenario.timeline, arrays.get("wealth"), arrays["axis"].size
+        dates, size = timeline.n_periods + 1, timeline.n_lives * max(rows, 1) * np.size(nodes)  # type: ignore[arg-type]
+        shapes = {"wealth": (np.size(nodes),), "axis": (rows,), "shares": (dates, size)}  # type: ignore[arg-type]
+        shapes["weights"] = (dates - 1, size, len(record.asset_names))  # type: ignore[assignment]
+        shapes |= {"draws": (dates, size)} if timeline.taxes else {}
         if {name: array.shape for name, array in arrays.items()} != shapes:
             raise InputError(f"{folder / FILE} is not this run's. Copy the whole folder again.")
-        return cls(**arrays)
+        # Format 1 has no checksum either, but most damage shows in these.
+        if not ((np.diff(arrays["wealth"]) > 0).all() and (arrays["weights"].sum(-1) > 0.99).all()):
+            raise InputError(f"{folder / FILE} is damaged. Copy it again from the original.")
+        return cls(record.dynamics, arrays)
 
-    def share(self, available: float, step: int) -> float:
-        return float(np.interp(available, self.wealth, self.shares[step]))
+    def covers(self, signals: tuple[float, ...]) -> bool:
+        axis = self.arrays["axis"]
+        return all(len(axis) and axis[0] <= value <= axis[-1] for value in signals)
 
-    def allocation(self, invested: float, step: int) -> np.ndarray:
-        return np.array([np.interp(invested, self.wealth, row) for row in self.weights[step].T])
+    def action_at(self, state: State) -> Action:
+        """What the policy asks for at one opening state."""
+        timeline = self.dynamics.timeline
+        available = state.wealth + self.dynamics.at(timeline.flows, state)
+        share, draw = self._read("shares", state, available)[0], 0.0
+        if timeline.taxes:
+            draw = self._read("draws", state, available)[0] * timeline.initial_wealth
+        left = self.dynamics.withdraw(state, share, draw).left
+        left = left._replace(step=min(state.step, timeline.n_periods - 1))
+        return Action(share, self._read("weights", left, left.wealth), draw)
+
+    def _read(self, name: str, state: State, wealth: float) -> np.ndarray:
+        nodes, axis = self.arrays["wealth"], self.arrays["axis"]
+        shape = self.dynamics.timeline.n_lives, max(len(axis), 1), len(nodes), -1
+        rows = self.arrays[name][state.step].reshape(shape)[state.life]
+        values = np.array([[np.interp(wealth, nodes, x) for x in row.T] for row in rows])
+        if not len(axis):
+            return values[0]
+        taxed = self.dynamics.timeline.taxes
+        along = state.deferred / (state.wealth or 1) if taxed else state.signals[0]
+        return np.array([np.interp(along, axis, x) for x in values.T])

@@ -24,6 +24,7 @@ _FILES = (
     "frontier.csv",
     "frontier.png",
     "comparison.csv",
+    "what_if.csv",
     "sweep.csv",
     "multirun.yaml",
     "optimization_results.yaml",
@@ -32,7 +33,7 @@ _FILES = (
     "calibration.png",
     "config.yaml",
 )
-_LOCK = ".lock"
+_LOCK, _OVERRIDES = ".lock", ".hydra/overrides.yaml"
 
 
 @contextmanager
@@ -70,12 +71,21 @@ def claim(
 
 
 def _results_in(folder: Path) -> list[Path]:
-    """Ours in this folder, and in the folders of a frontier's points and a sweep's jobs."""
+    """Ours in this folder, and in those of a frontier's points, variants and a sweep's jobs."""
     found = [path for pattern in _FILES for path in folder.glob(pattern)]
-    for part in sorted(folder.iterdir()) if found else ():
-        if part.name.startswith("kappa_") or part.name.isdigit():
-            found += _results_in(part) if part.is_dir() and not part.is_symlink() else []
-    return found
+    parts = {part for pattern in ("kappa_*", "variant_*") for part in folder.glob(pattern)}
+    if (folder / "multirun.yaml").exists() or (folder / "sweep.csv").exists():
+        parts |= set(jobs_in(folder))
+        found += [job / _OVERRIDES for job in jobs_in(folder)]
+    for part in sorted(parts - {folder}) if found else ():
+        found += _results_in(part) if part.is_dir() and not part.is_symlink() else []
+    return list(dict.fromkeys(found))
+
+
+def jobs_in(sweep: Path) -> list[Path]:
+    """The folders of a sweep's jobs, numbered ones in their order."""
+    jobs = [path.parents[1] for path in sweep.rglob(_OVERRIDES)]
+    return sorted(jobs, key=lambda job: (len(job.name), job))
 
 
 def _new_folder(name: str) -> Path:

@@ -8,11 +8,11 @@ from typing import Any
 from decumulate.building import build, plain
 from decumulate.errors import InputError, check_integer
 from decumulate.files import write_json
-from decumulate.problem import Objective, Scenario
+from decumulate.problem import Scenario
 from decumulate.problem.dynamics import Dynamics
 
 # Raise this with any change to a run's files, and migrate the older form in `read_record`.
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -20,28 +20,32 @@ class Record:
     """The scenario holds its own death probabilities, so a plan needs no other file.
 
     Attributes:
+        objective, policy: Their settings, with a `_target_` for a class.
         signal_names: Those that the policy reads.
-        policy: `_target_` and the class's arguments.
-        policy_folder: Where an outside class was imported from.
+        code_folders: Where the run's outside classes were imported from.
+        policy_scenario: What the policy was built for, if not for `scenario` itself.
+        bond_return: The bond's mean gross return a period.
     """
 
     scenario: Scenario
-    objective: Objective
+    objective: dict[str, Any]
     asset_names: tuple[str, ...]
     bond_index: int
     signal_names: tuple[str, ...]
     policy: dict[str, Any]
-    policy_folder: str | None
     w_star: float | None
+    code_folders: tuple[str, ...] = ()
+    policy_scenario: Scenario | None = None
+    bond_return: float | None = None
 
     def __post_init__(self) -> None:
         check_integer("bond_index", self.bond_index, 0, len(self.asset_names) - 1)
-        if not isinstance(self.policy, dict):
-            raise InputError("policy must be a section with a _target_.")
+        if not (isinstance(self.policy, dict) and isinstance(self.objective, dict)):
+            raise InputError("policy and objective must be sections.")
 
     @property
     def dynamics(self) -> Dynamics:
-        return Dynamics(self.scenario, self.bond_index)
+        return Dynamics(self.scenario.timeline, self.bond_index)
 
 
 def write_record(folder: Path, record: Record) -> None:
@@ -52,14 +56,20 @@ def read_record(folder: Path) -> Record:
     path = folder / "run.json"
     if not path.exists():
         raise InputError(_why_no_run(folder))
-    if (folder / "result.json").exists():
-        read_versioned(folder / "result.json")
+    read_result(folder)  # a damaged or newer one is refused
     content = read_versioned(path)
-    del content["format_version"]
+    if content.pop("format_version") == 1:
+        content["code_folders"] = content.pop("policy_folder", None)
     try:
         return build(Record, content, "")
     except InputError as error:
         raise InputError(f"{path} is damaged: {error}") from error
+
+
+def read_result(folder: Path) -> dict[str, Any] | None:
+    """`result.json` is written last, so a folder that has it is finished."""
+    path = folder / "result.json"
+    return read_versioned(path) if path.exists() else None
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
@@ -81,7 +91,9 @@ def read_versioned(path: Path) -> dict[str, Any]:
 
 def _why_no_run(folder: Path) -> str:
     if not folder.is_dir():
-        return f"There is no folder {folder}. Give the folder that `train` or `solve` wrote."
+        return (
+            f"There is no folder {folder}. Give the folder that `plan`, `train` or `solve` wrote."
+        )
     if (folder / "checkpoint.safetensors").exists():
         return f"{folder} is not finished. Go on with: decumulate train out={folder} resume=true"
     inside = sorted(path.parent for path in folder.glob("*/run.json"))

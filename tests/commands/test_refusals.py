@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+import torch
 
 
 @pytest.mark.parametrize(
@@ -46,6 +47,19 @@ import pytest
         ("seed=-1", "seed"),
         ("paths=1e12", "paths"),
         ("resume=true overwrite=true", "contradict"),
+        ("+scenario.cash_flows.1={amount:5}", "give the whole list"),
+        ("scenario.cash_flows[0].amount=5", "give the whole list"),
+        ("scenario.min_withdrawal=4%", "amount of money"),
+        ("scenario.max_stock_fraction=70", "write 0.7"),
+        ("scenario.age=60 scenario.until_age=70", "contradict"),
+        ("scenario.age=60 scenario.partner.age=60 scenario.partner.sex=male", "partner.table"),
+        ("market.assets.bonds.mu=0.01 market.assets.bonds.expected_return=1%", "Give one"),
+        ("objective._target_=os.system", "not a subclass"),
+        ("market._target_=decumulate.Objective", "not a subclass"),
+        ("trainer.optimizer._target_=torch.optim.Adan", "no Adan"),
+        ("trainer.optimizer._target_=torch.optim.SGD trainer.optimizer.momentun=1", "momentum?"),
+        ("start_from=nowhere", "no folder"),
+        ("task=chess", "four_stocks"),
         ("seed", "key=value"),
         ("--seed=3", "key=value"),
         ("seed=${nothing}", "nothing"),
@@ -100,9 +114,25 @@ def test_a_folder_that_cannot_be_written_is_named(cli):
         ("# épargne".encode("cp1252"), "UTF-8"),
         (b"fee: 1\n x: 2", "at line 2"),
         (b"years: 5\nfee: 0\nyears: 6", "line 3 gives years a second time"),
-        (b"cash_flows:\n  - {amount: 22,000, first_year: 2}", "line 2 has a comma in a number"),
+        (b"cash_flows:\n  - {amount: 22,5, first_year: 2}", "Write 22.5."),
+        (b"initial_wealth: 750.000", "Write 750000 or 750."),
+        (b"scenario:", "no settings under"),
+        (b"YEARS: 3", "Did you mean scenario.years?"),
+        (b"fee: " + b"[" * 200 + b"]" * 200, "nested too deeply"),
+        (b"fee: " + b"[" * 5000 + b"]" * 5000, "nested too deeply"),
+        (b"fee: &a [*a]", "nested too deeply"),
+        (b"fee: 0\n" + b"#" * 300_000, "too large"),
+        (
+            b"a0: &a0 [1]\n"
+            + b"".join(b"a%d: &a%d [%s]\n" % (i + 1, i + 1, b"*a%d," % i * 9) for i in range(9)),
+            "too many values",
+        ),
+        (b"age: 65\nyears: 30\nuntil_age: 90", "contradict"),
+        (b"initial_wealth: 1000\naccounts: {deferred: 5}", "add up to"),
+        (b"variants: {a: {}, b: {}}", "decumulate plan"),
         (b"cash_flows:\n  amount: 5", "must be a list"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_an_unreadable_scenario_file_is_explained(cli, content, cause):
     Path("MINE.YAML").write_bytes(content)
@@ -112,4 +142,9 @@ def test_an_unreadable_scenario_file_is_explained(cli, content, cause):
 def test_near_misses_are_given_their_right_form(cli):
     Path("mine.yaml").write_text("years: 5")
     assert "scenario=mine.yaml?" in cli.refusal("solve", "scenario=mine")
-    assert "Write 640000" in cli.refusal("advise", "run=any", "wealth=640,000")
+    assert "Write 640.5." in cli.refusal("advise", "run=any", "wealth=640,5")
+
+
+def test_torch_running_out_of_memory_is_one_message(cli, monkeypatch):
+    monkeypatch.setattr("decumulate.runs.configured_training.train", lambda _: torch.empty(2**58))
+    assert "out of memory" in cli.refusal("train")

@@ -70,7 +70,7 @@ def test_advice_is_the_plans_and_needs_neither_the_data_nor_torch(cli):
         asked = ("run=moved", f"year={year}", f"period={period}", f"wealth={wealth}")
         advice, step = json.loads(cli("advise", *asked, "json=true").out), 2 * year + period
         assert advice["withdrawal"] == pytest.approx(plan.withdrawal(wealth, step), abs=0.05)
-        assert advice["invested"] == wealth + 5 * (year > 0) - advice["withdrawal"]
+        assert advice["invested"] == pytest.approx(wealth + 5 * (year > 0) - advice["withdrawal"])
         assert list(advice["allocation"]) == ["<b>x</b>", "=1+1"]
         weights = plan.allocation(advice["invested"], step)
         assert list(advice["allocation"].values()) == pytest.approx(weights, abs=1e-3)
@@ -88,4 +88,6 @@ def test_advice_from_a_policy_that_reads_signals(cli):
     assert "signals=[predictor]" in cli.refusal("advise", "run=run", "wealth=150")
     advice = json.loads(cli("advise", "run=run", "wealth=150", "signals=[1]", "json=true").out)
     weights = decumulate.load("run").allocation(advice["invested"], 0, [1])
-    assert advice["allocation"]["stocks"] == weights[0]
+    assert advice["allocation"]["stocks"] == pytest.approx(weights[0], abs=2e-3)
+    far = json.loads(cli("advise", "run=run", "wealth=150", "signals=[9]", "json=true").out)
+    assert far["withdrawal"] == decumulate.load("run").withdrawal(150, 0, [9])

@@ -8,8 +8,9 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import decumulate
 from decumulate.building import plain
-from decumulate.commands.usage import COMMANDS, CONF, options_of
+from decumulate.commands.usage import COMMANDS
 from decumulate.markets import KouMarket
+from decumulate.runs.config import shipped
 from decumulate.trainers import TrainerSettings
 
 CONTRACT = """objective total_withdrawals mean_withdrawal expected_shortfall w_star method
@@ -32,7 +33,7 @@ def test_a_run_is_saved_scored_logged_and_summarised(cli):
     }
 
     plan = decumulate.load(out)
-    again = decumulate.score(plan.policy, decumulate.Problem(plan.scenario, plan.objective))
+    again = decumulate.score(plan)
     assert again.objective == pytest.approx(result["objective"], abs=1e-9)
 
     events = EventAccumulator(out).Reload()
@@ -67,10 +68,17 @@ def test_runs_without_a_named_folder_do_not_collide(cli):
     assert len(list(Path("runs").glob("*/returns.csv"))) == 2
 
 
-@pytest.mark.parametrize("name", options_of("scenario"))
+@pytest.mark.parametrize("name", ["paper", "pensioner", "early_retiree", "tontine"])
 def test_each_ready_scenario_trains(cli, name):
     small = [x for x in cli.small_training if "initial_wealth" not in x]
-    cli("train", f"scenario={name}", *small, "scenario.years=22", "out=run")
+    cli(
+        "train",
+        f"scenario={name}",
+        *small,
+        "scenario.years=22",
+        "reference.log_step=0.02",
+        "out=run",
+    )
     assert cli.result("run")["gap_percent"] > 0
 
 
@@ -80,8 +88,8 @@ def test_each_ready_scenario_trains(cli, name):
         ("market=bootstrap", "monte_carlo", "baseline", "table"),
         ("market=bootstrap market.block_months=1", "exact", "optimum", "table"),
         ("market=four_stocks policy=mlp", "monte_carlo", "baseline", "table"),
-        ("market=predictable", "monte_carlo", "baseline", "autograd"),
-        ("market=predictable use_signals=false", "monte_carlo", "baseline", "table"),
+        ("market=predictable", "exact", "optimum", "table"),
+        ("market=predictable use_signals=false", "exact", "optimum", "table"),
         ("market.trailing_years=2", "monte_carlo", "optimum", "autograd"),
         ("experiment=paper trainer.training_paths=1e3", "exact", "optimum", "table"),
         ("objective.kappa=inf trainer.engine=autograd", "exact", "optimum", "autograd"),
@@ -108,7 +116,7 @@ def test_a_life_table_is_kept_in_the_run(cli):
     mortality = "scenario.mortality"
     cli.train("run", f"{mortality}.age=64", f"{mortality}.table=q.csv", f"{mortality}.tontine=true")
     Path("q.csv").unlink()
-    assert decumulate.load("run").scenario.growth[0] == pytest.approx(1 / (1 - 0.016))
+    assert decumulate.load("run").scenario.timeline.growth[0] == pytest.approx(1 / (1 - 0.016))
 
 
 def test_scenarios_from_an_array_are_scored_on_its_test_share(cli):
@@ -117,13 +125,10 @@ def test_scenarios_from_an_array_are_scored_on_its_test_share(cli):
 
 
 def test_the_config_files_and_the_classes_have_the_same_defaults():
-    def read(name):
-        return yaml.safe_load((CONF / f"{name}.yaml").read_text())
-
-    assert read("trainer/default") == plain(TrainerSettings())
-    assert read("objective/default") == plain(decumulate.Objective())
-    assert read("scenario/paper") | {"mortality": None} == plain(decumulate.Scenario())
-    assert plain(KouMarket()).items() <= read("market/kou").items()
+    assert shipped("trainer/default") == plain(TrainerSettings())
+    assert shipped("objective/default") == plain(decumulate.Objective())
+    assert shipped("scenario/paper") | {"mortality": None} == plain(decumulate.Scenario())
+    assert plain(KouMarket()).items() <= shipped("market/kou").items()
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -1,20 +1,112 @@
-"""`version_1` was written by the first release. Every later one must open it as it is."""
+"""The first release wrote `version_1`. Every later one must open its runs as they are.
 
+`advice.json` is what that release advised. To keep the folder small, some runs have lost their
+`controls.safetensors`, and so advise from their weights.
+"""
+
+import importlib
 import json
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import decumulate
+from decumulate.runs.config import flatten
+from decumulate.tensors import read_tensors, write_tensors
 
-SAMPLE = Path(__file__).parent / "version_1"
+SAMPLES = Path(__file__).parent / "version_1"
+ADVICE = json.loads((SAMPLES / "advice.json").read_text())
+
+
+@pytest.fixture
+def samples(cli):
+    shutil.copytree(SAMPLES, ".", dirs_exist_ok=True)
 
 
 @pytest.fixture
 def run(cli):
-    return Path(shutil.copytree(SAMPLE, "run"))
+    return Path(shutil.copytree(SAMPLES / "barrier", "run"))
+
+
+@pytest.mark.parametrize("name", ADVICE)
+def test_each_kind_of_run_advises_and_scores_as_it_did(cli, samples, name):
+    plan, signals = decumulate.load(name, trust=True), [0.7] * (name == "signals")
+    for then in ADVICE[name]:
+        asked = f"run={name}", f"year={then['year']}", f"wealth={then['wealth']}"
+        now = json.loads(cli("advise", *asked, f"signals={signals}", "json=true").out)
+        for key, value in then.items():
+            assert now[key] == pytest.approx(value, abs=2e-3)
+        spent = plan.withdrawal(then["wealth"], then["step"], signals)
+        assert spent == pytest.approx(then["withdrawal"], abs=2e-3)
+        held = plan.allocation(then["invested"], then["step"], signals)
+        assert held == pytest.approx(list(then["allocation"].values()), abs=2e-3)
+    reference = decumulate.solve(plan.problem, 0.02)
+    again = decumulate.score(plan, reference=reference, paths=4000)
+    tolerance = 4 * (plan.result["standard_error"] or 0.005)
+    assert again.objective == pytest.approx(plan.result["objective"], abs=tolerance)
+
+
+def test_an_unfinished_run_goes_on(cli, samples):
+    cli("train", "out=unfinished", "resume=true")
+    assert cli.result("unfinished")["format_version"] == 2
+    assert 0 < cli.result("unfinished")["gap_percent"] < 2
+    assert type(decumulate.load("unfinished").policy).__name__ == "BarrierPolicy"
+
+
+def test_a_frontier_is_chosen_from_and_extended(cli, samples):
+    assert "kappa_3" in cli("choose", "frontier=frontier", "spending=35").out
+    before = Path("frontier/kappa_3/result.json").read_bytes()
+    cli("frontier", "out=frontier", "resume=true", "kappas=[0.5,3,8]", "report=true")
+    assert Path("frontier/kappa_3/result.json").read_bytes() == before
+    assert len(Path("frontier/frontier.csv").read_text().splitlines()) == 4
+
+
+def test_the_documented_imports_of_the_first_release():
+    for module, names in {
+        "": "Problem Scenario Objective train solve score compare load InputError",
+        ".envs": "CashFlow Mortality gompertz",
+        ".policies": "Policy PolicySpec Observation "
+        "BarrierPolicy MLPPolicy PaperPolicy TablePolicy",
+        ".policies.rules": "FourPercentRule FixedPercentage VariablePercentage "
+        "GlidePath GuytonKlinger",
+        ".trainers": "TrainerSettings train",
+        ".reference_hjb": "Solution Score solve score compare",
+        ".markets": "KouMarket KouAsset BootstrapMarket HistoryMarket PathsMarket TrailingReturns "
+        "PredictableMarket Market Paths",
+        ".markets.data": "DataSettings load_history ReturnHistory read_life_table",
+    }.items():
+        home = importlib.import_module(f"decumulate{module}")
+        assert [name for name in names.split() if not callable(getattr(home, name))] == []
+
+
+def test_every_setting_of_the_first_release_is_still_taken(cli):
+    saved = flatten(yaml.safe_load((SAMPLES / "mlp/config.yaml").read_text()))
+    del saved["scenario.cash_flows"]
+    typed = [f"{key}={json.dumps(value)}" for key, value in saved.items()]
+    cli("train", "policy=mlp", *[x for x in typed if not x.startswith("data.")])
+    now = flatten(yaml.safe_load(Path("mlp/config.yaml").read_text()))
+    assert {key: now[key] for key in saved} == saved
+    assert json.loads((SAMPLES / "mlp/result.json").read_text()).keys() <= cli.result("mlp").keys()
+
+
+@pytest.mark.parametrize("name", ["controls.safetensors", "policy.safetensors"])
+def test_tensors_that_were_partly_zeroed_are_refused(cli, run, name):
+    def zero_half():
+        content = (run / name).read_bytes()
+        (run / name).write_bytes(content[: len(content) // 2].ljust(len(content), b"\0"))
+
+    if name.startswith("controls"):  # without a checksum, the weights no longer add up
+        whole = (run / name).read_bytes()
+        zero_half()
+        assert "damaged" in cli.refusal("advise", "run=run", "wealth=150")
+        (run / name).write_bytes(whole)
+    write_tensors(run / name, read_tensors(run / name))
+    zero_half()
+    with pytest.raises(decumulate.InputError, match=f"{name} is cut off or damaged"):
+        read_tensors(run / name)
 
 
 def test_the_sample_opens_and_scores_as_it_did(cli, run):
@@ -31,7 +123,7 @@ def test_a_plan_obeys_the_limits_at_any_wealth(run):
     wealth, steps = np.array([-1e300, -5, 0, 1e-300, 40, 150, 1e300])[:, None], np.arange(4)
     withdrawal, weights = plan.withdrawal(wealth, steps), plan.allocation(wealth, steps)
     assert (withdrawal >= 35).all()
-    assert (withdrawal <= (wealth + plan.scenario.flows).clip(35, 60)).all()
+    assert (withdrawal <= (wealth + plan.scenario.timeline.flows[:, 0]).clip(35, 60)).all()
     assert weights.shape == (7, 4, 2)
     assert weights.min() >= 0
     np.testing.assert_allclose(weights.sum(-1), 1)

@@ -7,12 +7,23 @@ max_withdrawal: 60
 borrow_spread: 0.0     # what debt costs a year above the bond
 fee: 0.0               # the share of positive wealth paid each year
 max_stock_fraction: 1  # the cap on the share outside the bond
-cash_flows: []         # each {amount, first_year, last_year, shrink_rate}; income is positive
+borrow: true           # false leaves a minimum that the money does not cover unpaid
+age: null              # at the start
+until_age: null        # instead of years
+phases: []             # each {first_age, min_withdrawal, max_withdrawal}: new limits from then on
+cash_flows: []         # each {amount, first_age, last_age, ...}; income is positive
+inflation: 0.025       # what erodes a cash flow that has nominal: true
 mortality:
-  age: null                  # at the start; null leaves mortality out
+  age: null                  # null is the age above
+  until_death: false         # a death ends the retirement
   weight_withdrawals: false  # count each withdrawal by the chance of being alive for it
   tontine: false             # credit positive wealth with q / (1 - q) a year
   table: null                # a life table's file; null is the Gompertz law below
   year: null                 # which year of a table that has several; null is the latest
+  sex: null                  # male or female, for a table that has both
   modal_age: 88
   dispersion: 10
+partner: null          # {age, survivor_spending}, with a table or a law as under mortality
+annuity: null          # {premium, first_age, load}; premium: best searches for it
+accounts: null         # {taxable, deferred, exempt}, instead of initial_wealth
+tax: null              # {brackets or preset, estate_rate, required_from_age, taxable_drag}

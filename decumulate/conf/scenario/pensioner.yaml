@@ -4,6 +4,7 @@ defaults:
   - _self_
 
 initial_wealth: 750000
+years: 30
 min_withdrawal: 48000
 max_withdrawal: 75000
 borrow_spread: 0.02

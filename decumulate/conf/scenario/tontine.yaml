@@ -3,6 +3,8 @@ defaults:
   - paper
   - _self_
 
+initial_wealth: 1000
+years: 30
 min_withdrawal: 40
 max_withdrawal: 80
 borrow_spread: 0.02

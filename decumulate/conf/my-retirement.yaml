@@ -1,0 +1,39 @@
+# Your retirement. Replace these figures with your own, then run:
+#
+#   decumulate plan scenario=my-retirement.yaml
+#
+# Amounts are for a year, in today's money. 750000, 750,000 and $750k are all the same.
+
+initial_wealth: 600,000  # all that you have invested
+age: 65
+min_withdrawal: 42,000   # the spending that you cannot do without, pensions included
+max_withdrawal: 70,000   # more than this is of no use to you
+fee: 0.3%                # of your wealth, each year
+
+cash_flows:              # income is positive, and a cost beyond your usual spending negative
+  - amount: 26,000       # a pension
+    first_age: 67
+# - {amount: -30,000, first_age: 70, last_age: 70}   # a new roof
+# - {amount: 9,000, first_age: 70, nominal: true}    # a pension that does not rise with prices
+
+# To use a line below, take away the "# " before it.
+
+# until_age: 95              # plan to this age, and not until death
+# max_stock_fraction: 70%    # the most that is ever held in stocks
+
+# phases:                    # new limits from an age on; while you still save, both above are 0
+#   - {first_age: 80, min_withdrawal: 36,000, max_withdrawal: 60,000}
+
+# partner:                   # then give each pension `owner: self` or `owner: partner`
+#   age: 63
+#   survivor_spending: 70%   # of both limits, once one of you is left
+
+# annuity: {premium: best, first_age: 80, load: 5%}   # or an amount
+
+# accounts: {taxable: 100,000, deferred: 450,000, exempt: 50,000}   # instead of initial_wealth
+# tax: {preset: us_2026}     # or uk_2026
+
+# variants:                  # what if: a plan for each, side by side
+#   pension at 67: {}
+#   pension at 70:
+#     cash_flows: [{amount: 32,000, first_age: 70}]

@@ -1,0 +1,16 @@
+# Make the best plan for your own retirement. Alone, it writes a file to fill in.
+# Unless the scenario says otherwise, it borrows nothing, holds at most 70% in stock, and runs
+# until death. It is solved where the optimum is known, and trained elsewhere.
+#
+#   decumulate plan
+#   decumulate plan scenario=my-retirement.yaml out=my-plan
+#   decumulate plan scenario=my-retirement.yaml market.assets.stocks.expected_return=5%
+defaults:
+  - common
+  - problem
+  - training
+  - _self_
+  - sweep: null
+  - override objective: household
+
+sample_paths: 100 # how many paths to write to paths.csv

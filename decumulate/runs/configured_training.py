@@ -1,0 +1,72 @@
+"""`train` and `frontier` from a command's settings, and from those of the run they go on with."""
+
+from dataclasses import replace
+from functools import partial
+
+import torch
+
+from decumulate.building import coerce
+from decumulate.errors import InputError
+from decumulate.policies import PolicySpec
+from decumulate.problem import Problem
+from decumulate.runs import recipes
+from decumulate.runs.config import FREE, read_config, refuse_changes
+from decumulate.runs.configured import over_run, path_in, policy_for, problem_for
+from decumulate.runs.frontier import Frontier, frontier_run, is_interrupted
+from decumulate.runs.plan import Plan
+from decumulate.runs.record import read_record
+from decumulate.runs.request import Request
+from decumulate.runs.training import prepare, settings_from, train_run, warm_start
+
+
+def train(request: Request) -> Plan:
+    request = _started(_resumed(request))
+    return train_on(problem_for(request), request)
+
+
+def train_on(problem: Problem, request: Request, command: str = "train") -> Plan:
+    options, settings = request.options, settings_from(request.config["trainer"], request.folders)
+    torch.manual_seed(options.seed)
+    policy = policy_for(request, PolicySpec.of(problem, signals=options.use_signals))
+    start = path_in(request.config, "start_from")
+    w_star = warm_start(policy, start) if start else None
+    return train_run(prepare(policy, problem, settings, options, w_star), options, command=command)
+
+
+def frontier(request: Request) -> Frontier:
+    if "objective.kappa" in request.given:
+        raise InputError("A frontier sets objective.kappa itself. Give kappas=[0.5,1,5], say.")
+    if is_interrupted(request.options.path) and not request.options.overwrite:
+        request = replace(request, config=request.config | {"resume": True})
+    request = _started(_resumed(request))
+    start = path_in(request.config, "start_from")
+    kappas = coerce(request.config["kappas"], tuple[float, ...], "kappas")
+    settings = settings_from(request.config["trainer"], request.folders)
+    make_policy = partial(policy_for, request)
+    return frontier_run(make_policy, problem_for(request), kappas, settings, request.options, start)
+
+
+def _resumed(request: Request) -> Request:
+    """With the settings of the unfinished run in `out`, if that is to go on."""
+    options = request.options
+    if not (options.resume and options.path and (options.path / "config.yaml").exists()):
+        return request
+    saved = read_config(options.path)
+    merged = request.over(saved, request.config.keys() - FREE)
+    if "start_from" not in request.given or not saved.get("start_from"):
+        refuse_changes(options.path, merged.config)
+    recipes.check_trust(options.path, merged.config, options.trust, named=request.config)
+    return merged
+
+
+def _started(request: Request) -> Request:
+    """With the problem and the policy of the run that `start_from` names."""
+    run, options = path_in(request.config, "start_from"), request.options
+    if run is None or "start_from" not in request.given:
+        return request
+    options.refuse_to_replace(run)
+    record = read_record(run)
+    own = {"policy": record.policy, "use_signals": bool(record.signal_names)}
+    merged = over_run(request, run, record, own)
+    recipes.check_trust(run, merged.config, options.trust, named=request.config)
+    return merged

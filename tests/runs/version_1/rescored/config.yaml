@@ -1,0 +1,62 @@
+out: rescored
+overwrite: false
+seed: 0
+threads: null
+device: cpu
+data:
+  source: arch
+  start: null
+  end: null
+market:
+  kind: kou
+  assets:
+    stocks:
+      mu: 0.06
+      sigma: 0.1459
+      jump_rate: 0.3191
+      up_probability: 0.2333
+      eta_up: 4.3608
+      eta_down: 5.504
+    bonds:
+      mu: 0.0239
+      sigma: 0.0538
+      jump_rate: 0.383
+      up_probability: 0.6111
+      eta_up: 16.19
+      eta_down: 17.27
+  correlation: 0.04554
+  debt_asset: null
+  trailing_years: null
+scenario:
+  initial_wealth: 140
+  years: 2
+  periods_per_year: 1
+  min_withdrawal: 35
+  max_withdrawal: 60
+  borrow_spread: 0.0
+  fee: 0.03
+  max_stock_fraction: 1
+  cash_flows:
+  - amount: 5
+    first_year: 1
+  mortality:
+    age: null
+    weight_withdrawals: false
+    tontine: false
+    table: null
+    year: null
+    modal_age: 88
+    dispersion: 10
+objective:
+  kappa: 5
+  alpha: 0.05
+  epsilon: 1.0e-06
+reference:
+  method: default
+  log_step: 0.01
+paths: 500000
+report: false
+run: mlp
+trust: false
+method: auto
+sample_paths: 100
