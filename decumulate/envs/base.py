@@ -1,7 +1,7 @@
 """What the three environments share: the problem, W*, the reward, the infos and the checks."""
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,9 @@ from decumulate.markets import Paths
 from decumulate.problem import Problem
 from decumulate.problem.arrays import Array
 from decumulate.problem.dynamics import Action, State
+
+if TYPE_CHECKING:
+    from decumulate.envs.plain_step import PlainStep
 
 Info = dict[str, Any]
 # Gymnasium takes seeds of any size.
@@ -66,6 +69,12 @@ class EnvBase:
     def _checked_w_star(self, value: Any) -> Any:
         check_w_star(self.problem, value)
         return float(value)
+
+    def _compiled_step(self) -> "PlainStep | None":
+        from decumulate.envs.plain_step import PlainStep  # numba is slow to import
+
+        usable = PlainStep.covers(self.problem) and not self._history
+        return PlainStep(self.problem) if usable else None
 
     def _new_luck(
         self, given: Paths | None, count: int, rng: np.random.Generator

@@ -43,7 +43,7 @@ class DecumulationEnv(EnvBase, gymnasium.Env):
         self.metadata = dict(RENDER_METADATA)  # Gymnasium's vectorisers write to it
         self.observation_space = self._spaces.observation_space()
         self.action_space = self._spaces.action_space()
-        self._state = State(0.0, 0, ENDED)
+        self._state, self._plain = State(0.0, 0, ENDED), self._compiled_step()
 
     def reset(
         self, *, seed: int | np.random.Generator | None = None, options: Info | None = None
@@ -52,25 +52,34 @@ class DecumulationEnv(EnvBase, gymnasium.Env):
         given = self._checked_options(options, ["paths"]).get("paths")
         self._paths, self._fates = self._new_luck(given, 1, self.np_random)
         self._state = self._dynamics.start(np.float64(0))
-        return self._observe(), _plain(self._balances(self._state))
+        return self._observe(), _floats(self._balances(self._state))
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, Info]:
-        state = self._state
-        if state.life == ENDED:
+        if self._state.life == ENDED:
             raise InputError("No episode is under way; call reset() first.")
+        if self._plain and (played := self._plain(self._state, action, self._paths)):
+            self._state, (obs,), (reward,), rows = played
+            info = {key: values[0] for key, values in rows.items()}
+        else:
+            reward, info = self._usual_step(action)
+            obs = self._observe()
+        if ended := self._state.life == ENDED:
+            info["final_wealth"], last_reward = self._ending(self._state)
+            reward = reward + last_reward
+        return obs, float(reward), ended, False, _floats(info)
+
+    def render(self) -> Any:
+        """The episode so far, as an RGB array."""
+        return self._frames(self._state.step)[0]
+
+    def _usual_step(self, action: np.ndarray) -> tuple[float, Info]:
+        state = self._state
         period = min(state.step, self._timeline.n_periods - 1)
         fate = None if self._fates is None else self._fates[period, 0]
         controls = self._spaces.controls_of(action, state)
         state, reward, info = self._play(state, controls, self._paths.returns[period, 0], fate)
         self._state = state._replace(life=int(state.life))
-        if ended := self._state.life == ENDED:
-            info["final_wealth"], last_reward = self._ending(state)
-            reward = reward + last_reward
-        return self._observe(), float(reward), ended, False, _plain(info)
-
-    def render(self) -> Any:
-        """The episode so far, as an RGB array."""
-        return self._frames(self._state.step)[0]
+        return reward, info
 
     def _observe(self) -> np.ndarray:
         date = min(self._state.step, self._timeline.n_periods)
@@ -78,5 +87,5 @@ class DecumulationEnv(EnvBase, gymnasium.Env):
         return self._spaces.observation_of(seen)
 
 
-def _plain(info: Info) -> Info:
+def _floats(info: Info) -> Info:
     return {key: value if key == "weights" else float(value) for key, value in info.items()}

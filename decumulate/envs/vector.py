@@ -56,6 +56,7 @@ class DecumulationVectorEnv(EnvBase, VectorEnv):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._everyone = np.ones(num_envs, bool)
         self._started = False
+        self._plain = self._compiled_step()
         # Its step and life are single numbers for as long as all environments share them, which is
         # much faster. Only a death, or the user's restarting some of them, ends that.
         self._state = State(np.zeros(num_envs), 0)
@@ -79,10 +80,31 @@ class DecumulationVectorEnv(EnvBase, VectorEnv):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, Info]:
         if not self._started:
             raise InputError("No episode is under way; call reset() first.")
-        periods = self._timeline.n_periods
+        if self._plain and (played := self._plain(self._state, actions, self._paths)):
+            self._state, obs, rewards, info = played
+            info |= {f"_{key}": self._everyone.copy() for key in info}
+        else:
+            rewards, info = self._usual_step(actions)
+            obs = self._observe()
+        ended, nobody = self._ended(), np.zeros(self.num_envs, bool)
+        if ended is None:
+            return obs, rewards, nobody, nobody.copy(), info
+        final_wealth, last_rewards = self._ending(self._state)
+        rewards += np.where(ended, last_rewards, 0)
+        info |= _masked({"final_wealth": final_wealth}, ended)
+        if self.autoreset_mode is AutoresetMode.SAME_STEP:
+            info, obs = self._restart_at_once(ended, obs, info), self._observe()
+        return obs, rewards, ended, nobody, info
+
+    def render(self) -> Any:
+        """Each environment's episode so far, as a tuple of RGB arrays."""
+        return self._frames(self._state.step)
+
+    def _usual_step(self, actions: np.ndarray) -> tuple[np.ndarray, Info]:
+        """Play a date in each environment, but restart those that had ended: rewards and info."""
+        periods, waiting = self._timeline.n_periods, self._ended()
         state = self._state._replace(step=self._date(periods))
         controls = self._spaces.controls_of(actions, state)
-        waiting, nobody = self._ended(), ~self._everyone
         if waiting is not None and self.autoreset_mode is AutoresetMode.DISABLED:
             raise InputError(
                 "An episode has ended and autoreset is disabled; call "
@@ -90,32 +112,16 @@ class DecumulationVectorEnv(EnvBase, VectorEnv):
             )
         if waiting is not None and waiting.all():
             self._restart(waiting)
-            info = self._opening_info(waiting)
-            return self._observe(), np.zeros(self.num_envs), nobody, nobody.copy(), info
-
+            return np.zeros(self.num_envs), self._opening_info(waiting)
         period = self._date(periods - 1)
         returns = self._at(self._paths.returns, period)
         fate = None if self._fates is None else self._at(self._fates, period)
         self._state, rewards, values = self._play(state, controls, returns, fate)
-        info = _masked(values, self._everyone if waiting is None else ~waiting)
-        if waiting is not None:
-            rewards[waiting] = 0
-            self._restart(waiting)
-            info |= self._opening_info(self._everyone)
-
-        ended = self._ended()
-        if ended is None:
-            return self._observe(), rewards, nobody, nobody.copy(), info
-        final_wealth, last_rewards = self._ending(self._state)
-        rewards += np.where(ended, last_rewards, 0)
-        info |= _masked({"final_wealth": final_wealth}, ended)
-        if self.autoreset_mode is AutoresetMode.SAME_STEP:
-            info = self._restart_at_once(ended, info)
-        return self._observe(), rewards, ended, nobody, info
-
-    def render(self) -> Any:
-        """Each environment's episode so far, as a tuple of RGB arrays."""
-        return self._frames(self._state.step)
+        if waiting is None:
+            return rewards, _masked(values, self._everyone)
+        self._restart(waiting)
+        info = _masked(values, ~waiting) | self._opening_info(self._everyone)
+        return np.where(waiting, 0, rewards), info
 
     def _restart(self, mask: np.ndarray, given: Paths | None = None) -> None:
         paths, fates = self._new_luck(given, int(mask.sum()), self.np_random)
@@ -134,10 +140,10 @@ class DecumulationVectorEnv(EnvBase, VectorEnv):
         pairs = zip(start[:-1], self._state[:-1], strict=True)  # all but the signals
         self._state = State(*(np.where(mask, new, old) for new, old in pairs))
 
-    def _restart_at_once(self, ended: np.ndarray, info: Info) -> Info:
+    def _restart_at_once(self, ended: np.ndarray, obs: np.ndarray, info: Info) -> Info:
         """Restart, and move the last step's observation and info to where Gymnasium has them."""
         last_obs = np.full(self.num_envs, None)
-        last_obs[ended] = np.fromiter(self._observe()[ended], object)
+        last_obs[ended] = np.fromiter(obs[ended], object)
         values = {key: x for key, x in info.items() if not key.startswith("_")}
         last_info = _masked({key: x.copy() for key, x in values.items()}, ended)
         del values["final_wealth"]

@@ -99,7 +99,7 @@ class KouMarket(Market):
         return root * np.array([[asset.sigma] for asset in self.assets.values()])
 
     def sample(self, n_paths: int, n_periods: int, dt: float, rng: np.random.Generator) -> Paths:
-        from decumulate.markets.jump_diffusion import log_returns  # numba is slow to import
+        from decumulate.markets.jump_diffusion import gross_returns  # numba is slow to import
 
         assets = self.assets.values()
         drifts = np.array([asset.log_drift * dt for asset in assets])
@@ -112,9 +112,9 @@ class KouMarket(Market):
                 for x in assets
             ]
         )
-        logs = log_returns(n_periods * n_paths, drifts, self._loadings * math.sqrt(dt), jumps, rng)
-        returns = np.exp(logs, out=logs).reshape(-1, n_periods, n_paths)
-        return Paths.without_signals(returns.transpose(1, 2, 0))
+        loadings = self._loadings * math.sqrt(dt)
+        returns = gross_returns(n_periods * n_paths, drifts, loadings, jumps, rng)
+        return Paths.without_signals(returns.reshape(-1, n_periods, n_paths).transpose(1, 2, 0))
 
     def period_law(self, dt: float) -> PeriodLaw:
         """The law on a fine grid of log returns, by inverting the characteristic function."""

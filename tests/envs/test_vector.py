@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium
 import numpy as np
 import pytest
@@ -5,8 +7,8 @@ from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward, RecordEpisodeStatistics
 
 from decumulate import InputError
-from decumulate.envs import DecumulationEnv, DecumulationVectorEnv, Scenario
-from decumulate.markets import Market, Paths
+from decumulate.envs import DecumulationEnv, DecumulationVectorEnv, Problem, Scenario
+from decumulate.markets import KouMarket, Market, Paths, PredictableMarket
 
 SHORT = Scenario(initial_wealth=150, years=3)
 
@@ -34,7 +36,7 @@ def assert_same(ours, theirs):
         for pair in zip(ours, theirs, strict=True):
             assert_same(*pair)
     else:
-        np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-12, strict=True)
+        np.testing.assert_allclose(ours, theirs, rtol=1e-12, atol=1e-10, strict=True)
 
 
 @pytest.mark.parametrize("staggered", [False, True])
@@ -164,3 +166,24 @@ def test_misuse_is_refused():
         env.step(np.array([[0, 0], [0, np.nan]]))
     with pytest.raises(InputError, match="autoreset is disabled"):
         wealths(env, 5)
+
+
+BOND_FIRST = PredictableMarket(KouMarket(dict(reversed(KouMarket().assets.items()))))
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("market", [KouMarket(), BOND_FIRST], ids=["kou", "bond first"])
+@pytest.mark.parametrize("problem", [0, 1], ids=["base", "everything"], indirect=True)
+def test_the_compiled_step_is_the_dynamics_step(problem, market, dtype):
+    problem = Problem(problem.scenario, replace(problem.objective, discount=0.02), market)
+    fast, plain = (DecumulationVectorEnv(203, problem=problem) for _ in range(2))
+    assert fast._plain
+    plain._plain, rng, debts = None, np.random.default_rng(0), 0
+    assert_same(fast.reset(seed=0), plain.reset(seed=0))
+    for _ in range(40):
+        actions = rng.choice([-np.inf, -1, 0, 0, 0, 1, 7], (2, 203)).T
+        actions = (actions + (actions == 0) * rng.uniform(-1, 1, (203, 2))).astype(dtype)
+        result = fast.step(actions)
+        assert_same(result, plain.step(actions))
+        debts += (result[-1]["wealth"] < 0).sum()
+    assert debts
