@@ -115,7 +115,7 @@ class SignalChain:
 def signal_chain(
     market: Market, n_periods: int, dt: float, shifted: bool = False
 ) -> SignalChain | None:
-    """The chain of a `PredictableMarket` with no other signal, where 80 nodes can resolve it.
+    """The chain of a `PredictableMarket` with no other signal, where 88 nodes can resolve it.
 
     Args:
         shifted: Put the nodes halfway between the usual ones.
@@ -131,7 +131,7 @@ def signal_chain(
     spacing = min(0.4, 0.2 / (abs(market.effect) * max(lasting, 4) + 1e-9))
     if spacing < 0.1:
         return None
-    count = 2 * math.ceil(4 / spacing) + shifted
+    count = 2 * math.ceil(4.4 / spacing - 1e-9) + shifted
     nodes = spacing * (np.arange(count) - (count - 1) / 2)
     variance = 1 - carried**2
     if variance >= (0.8 * spacing) ** 2:

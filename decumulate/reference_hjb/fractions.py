@@ -6,7 +6,7 @@ from decumulate.compiling import kernel
 
 # Near zero a little stock changes a quiet bond's law most, so there the fractions lie closer:
 # the first step is this share of an even one.
-_FIRST_STEP = 0.35
+_FIRST_STEP = 0.5
 
 
 def fraction_at(place: np.ndarray, cap: float) -> np.ndarray:

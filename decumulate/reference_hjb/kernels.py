@@ -88,10 +88,10 @@ def _thinned(law: PeriodLaw) -> PeriodLaw:
     if not light.any():
         return PeriodLaw(kept[0], kept[1], law.probability)
     low, high = np.log([kept.min(1), kept.max(1)])[..., None]
-    # Cells of a 128th of the rest's range, up to a quarter of that range beyond it.
+    # Cells of a 128th of the rest's range; the outermost take in all beyond them.
     place = (np.log(points[:, light]) - low) / (high - low + 1e-9)
-    row, column = (128 * (place.clip(-0.25, 1.25) + 0.25)).astype(int)
-    cell = 193 * row + column
+    row, column = (128 * place + 4).clip(0, 136).astype(int)
+    cell = 137 * row + column
     mass = np.bincount(cell, weights)
     used = mass > 0
     stock, bond = (np.bincount(cell, weights * x[light])[used] / mass[used] for x in points)

@@ -12,7 +12,7 @@ from decumulate.reference_hjb.fractions import fraction_at, place_of
 from decumulate.reference_hjb.kernels import kernels_of
 from decumulate.reference_hjb.spending import Worth
 
-FRACTIONS = 21
+FRACTIONS = 31
 DEFERRED_SHARES = 21
 
 
@@ -25,7 +25,7 @@ class Lattice:
     with the square of `log_step`.
 
     Args:
-        rough: For a search: half the fractions and deferred shares, and less of the extremes.
+        rough: For a search: fewer fractions and deferred shares, and less of the extremes.
         shifted: Put the signal's nodes halfway between the usual ones.
 
     Attributes:
@@ -39,13 +39,13 @@ class Lattice:
     ) -> None:
         self.problem, self.log_step = problem, log_step
         self.timeline = timeline = problem.timeline
-        periods, every = timeline.n_periods, 2 if rough else 1
+        periods, every = timeline.n_periods, 3 if rough else 1
         self.chain = chain = (
             None if timeline.taxes else signal_chain(problem.market, periods, timeline.dt, shifted)
         )
         self.axis = chain.nodes if chain else np.empty(0)
         if timeline.taxes:
-            self.axis = np.linspace(0, 1, DEFERRED_SHARES)[::every]
+            self.axis = np.linspace(0, 1, DEFERRED_SHARES)[:: 1 + rough]
         self.rows = timeline.n_lives, len(self.axis) or 1
         fractions = fraction_at(np.linspace(0, 1, FRACTIONS), timeline.max_stock_fraction)
         self.n_fractions = len(fractions[::every])

@@ -113,13 +113,14 @@ def _scan(problem: Problem, value: Callable[[float], float], points: np.ndarray)
     final = points if problem.timeline.borrow else points.clip(min=0)
     rewards = np.array([problem.objective.terminal_reward(final, x) for x in points.tolist()])
     values, bounds = np.full(len(points), -np.inf), np.full(len(points), np.inf)
-    at = int(np.abs(points).argmin())
+    guesses = np.searchsorted(points, problem.timeline.scale * np.array([0.2, 0.06, 0])).tolist()
     while True:
-        values[at] = value(points[at])
-        bounds = np.minimum(bounds, values[at] + (rewards - rewards[at]).max(1))
         # A peak may lie between two points, so a point answers for its neighbours' bounds too.
         nearby = np.lib.stride_tricks.sliding_window_view(np.pad(bounds, 1, "edge"), 3).max(1)
         promising = np.flatnonzero((nearby >= values.max()) & (values == -np.inf))
         if not len(promising):
             return values
-        at = promising[len(promising) // 2]
+        # From the lowest up, since a shortfall's bounds are tightest towards a higher W*.
+        at = guesses.pop() if guesses else promising[0]
+        values[at] = value(points[at])
+        bounds = np.minimum(bounds, values[at] + (rewards - rewards[at]).max(1))
