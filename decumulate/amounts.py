@@ -1,7 +1,6 @@
 """Numbers as people type them: 750,000, $750k, 1.2m and 0.5%."""
 
 import re
-from decimal import Decimal
 
 from decumulate.errors import InputError
 
@@ -11,7 +10,7 @@ MONEY |= {"taxable", "deferred", "exempt", "target", "wealth", "shortfall", "spe
 THOUSANDS = r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"
 # 750.000 is 750 to some and 750,000 to others.
 AMBIGUOUS_MONEY = re.compile(r"-?[1-9]\d{0,2}\.\d00")
-_FACTORS = {"": 1, "k": 10**3, "m": 10**6, "million": 10**6, "%": Decimal("0.01")}
+_POWERS = {"": 0, "k": 3, "m": 6, "million": 6, "%": -2}
 _AMOUNT = re.compile(
     r"(?P<sign>[-+]?)\s*[$€£¥]?\s*(?P<inner>-?)(?P<digits>[\d.][\d.,'_\s]*?)\s*"
     r"(?P<unit>k|m|million|%|)\s*[$€£¥]?"
@@ -40,8 +39,8 @@ def read_amount(text: str, name: str) -> float | None:
         not unit and AMBIGUOUS_MONEY.fullmatch(digits)
     ):
         raise _ambiguous(name, text, digits, unit)
-    # In decimal, so that 0.7% is exactly the float 0.007.
-    size = float(Decimal(digits) * _FACTORS[unit])
+    # Not by multiplying, so that 0.7% is exactly the float 0.007.
+    size = float(f"{digits}e{_POWERS[unit]}")
     return -size if "-" in match["sign"] + match["inner"] else size
 
 

@@ -68,9 +68,9 @@ def read_yaml(path: Path, max_bytes: int = MAX_BYTES) -> dict[str, Any]:
 
 
 def _text(raw: bytes) -> str:
-    """Decoded, with the spaces that word processors and tab keys leave made plain."""
+    """Decoded, without the odd spaces, tabs and fences that come with pasted text."""
     text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-    return text.replace("\xa0", " ").replace("\t", "    ")
+    return re.sub(r"(?m)^```\w*", "", text).replace("\xa0", " ").replace("\t", "  ")
 
 
 def _with_commas_rejoined(pairs: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]:
@@ -82,7 +82,7 @@ def _with_commas_rejoined(pairs: list[tuple[Any, Any]]) -> list[tuple[Any, Any]]
             isinstance(before, yaml.ScalarNode)
             and value.value == ""
             and str(key.value)[:1].isdigit()
-            and key.start_mark.index == before.end_mark.index + 1  # type: ignore[union-attr]
+            and key.start_mark.index == before.end_mark.index + 1
         ):
             before.tag, before.value = _TEXT, f"{before.value},{key.value}"
             before.end_mark = key.end_mark

@@ -57,3 +57,10 @@ def test_yaml_has_no_octals_dates_or_base_sixty(tmp_path):
     assert (read["a"], read_amount(read["b"], "b")) == (30, 89)
     assert (read["c"], read["d"]) == ("1970-07-01", "1:30")
     assert read["e"] == {"amount": "-1,250,000.5", "x": 1.5}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_pasted_text_is_read(tmp_path, encoding):
+    path = tmp_path / "a.yaml"
+    path.write_text("```yaml\r\na:\r\n\t- b:\xa01\r\n\t\tc: 2\r\n```\r\n", encoding)
+    assert read_yaml(path) == {"a": [{"b": 1, "c": 2}]}

@@ -14,9 +14,18 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(bash|python|yaml)\n(.*?)^```", re.M | re.S)
 COARSE = ("paths=2000", "reference.log_step=0.02", "report=false")
-SMALL = dict.fromkeys(("solve", "score", "compare"), COARSE)
+SMALL = dict.fromkeys(("plan", "solve", "score", "compare"), COARSE)
 SMALL |= dict.fromkeys(("train", "frontier"), (*COARSE, "trainer.validation_paths=2000"))
-PACKAGES = ["", ".envs", ".markets", ".markets.data", ".policies", ".reference_hjb", ".trainers"]
+PACKAGES = [
+    "",
+    ".problem",
+    ".envs",
+    ".markets",
+    ".markets.data",
+    ".policies",
+    ".reference_hjb",
+    ".trainers",
+]
 
 
 @pytest.mark.filterwarnings("ignore::decumulate.errors.InputWarning")

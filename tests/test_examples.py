@@ -19,18 +19,18 @@ def base_optimum():
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
-def test_an_example_trains_and_prints_its_score(path, monkeypatch, capsys, tmp_path):
+def test_an_example_trains_and_prints_its_score(path, monkeypatch, capsys, cli):
     if "stable_baselines3" in path.read_text():
         pytest.importorskip("stable_baselines3")
     results, score = [], decumulate.score
 
     def recorded_score(agent, problem=None, **options):
-        results.append(score(agent, problem, **{"reference": base_optimum()} | options))
+        options = options if path.stem == "own_problem" else {"reference": base_optimum()} | options
+        results.append(score(agent, problem, **options))
         return results[-1]
 
     monkeypatch.setattr(decumulate, "score", recorded_score)
     monkeypatch.setattr(sys, "argv", [str(path), str(STEPS)])
-    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")
 
     result = results[-1]
@@ -38,3 +38,8 @@ def test_an_example_trains_and_prints_its_score(path, monkeypatch, capsys, tmp_p
     printed = [float(x) for x in re.findall(r"-?\d+\.\d+", capsys.readouterr().out)]
     for value in result.objective, result.gap_percent:
         assert pytest.approx(value, abs=0.05) in printed
+    if path.stem == "own_problem":  # its classes are gone now, as in another process
+        assert result.objective == cli.result("own/run")["objective"]
+        runs = "runs=[own/run,own/frontier/kappa_3]"
+        done = cli("compare", runs, "trust=true", "paths=2000", "report=false")
+        assert "own/frontier/kappa_3" in done.out

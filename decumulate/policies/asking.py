@@ -30,7 +30,7 @@ def evaluating(policy: Policy) -> Iterator[None]:
 def action_at(policy: Policy, state: State) -> Action:
     """What a policy without memory asks for at opening states, whose parts broadcast."""
     shape, dates = _by_date(policy, state)
-    share, draw = np.empty((2, *shape))
+    share, draw = np.empty(shape), np.empty(shape)
     weights = np.empty((*shape, policy.spec.n_assets))
     with evaluating(policy):
         for chosen, part in dates:

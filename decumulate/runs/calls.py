@@ -135,8 +135,8 @@ def _own_problem(agent: Any, problem: Problem | None) -> Problem:
 
 
 def _check_not_own_folder(agent: Any, out: Folder | None) -> None:
-    if isinstance(agent, Plan):
-        Options(out=out and os.fspath(out)).refuse_to_replace(agent.folder)
+    if isinstance(agent, Plan) and out is not None:
+        Options(out=os.fspath(out)).refuse_to_replace(agent.folder)
 
 
 def refuse_without_out(saving: Config) -> None:

@@ -32,8 +32,9 @@ def choice_at(dynamics: Dynamics, state: State, ask: Callable[[State], Action]) 
     share, weights, draw = ask(state)
     paid = dynamics.withdraw(state, share, draw)
     invested = paid.left.wealth * (state.step < dynamics.timeline.n_periods)
-    amounts = (x + 0 * invested for x in (paid.spending, paid.draw, paid.tax, paid.conversion))
-    return Choice(*amounts, dynamics.hold(invested, weights), paid.shortage, paid.left)
+    draw, tax, conversion = (x + 0 * invested for x in (paid.draw, paid.tax, paid.conversion))
+    held = dynamics.hold(invested, weights)
+    return Choice(paid.spending, draw, tax, conversion, held, paid.shortage, paid.left)
 
 
 def has_deferred_money(timeline: Timeline) -> bool:

@@ -23,10 +23,15 @@ class Controls:
     @classmethod
     def read(cls, folder: Path, record: Record) -> "Controls":
         arrays = {"axis": np.empty(0)} | read_tensors(folder / FILE)  # format 1 has no axis
-        timeline, nodes, rows = record.scenario.timeline, arrays.get("wealth"), arrays["axis"].size
-        dates, size = timeline.n_periods + 1, timeline.n_lives * max(rows, 1) * np.size(nodes)  # type: ignore[arg-type]
-        shapes = {"wealth": (np.size(nodes),), "axis": (rows,), "shares": (dates, size)}  # type: ignore[arg-type]
-        shapes["weights"] = (dates - 1, size, len(record.asset_names))  # type: ignore[assignment]
+        timeline, nodes = record.scenario.timeline, np.size(arrays.get("wealth", ()))
+        dates, rows = timeline.n_periods + 1, arrays["axis"].size
+        size = timeline.n_lives * max(rows, 1) * nodes
+        shapes = {
+            "wealth": (nodes,),
+            "axis": (rows,),
+            "shares": (dates, size),
+            "weights": (dates - 1, size, len(record.asset_names)),
+        }
         shapes |= {"draws": (dates, size)} if timeline.taxes else {}
         if {name: array.shape for name, array in arrays.items()} != shapes:
             raise InputError(f"{folder / FILE} is not this run's. Copy the whole folder again.")

@@ -87,7 +87,8 @@ def _describe_market(market: Market) -> Config:
     """The sections `market` and, for one that is built on a history, `data`."""
     signals: Config = {}
     if type(market) is TrailingReturns:
-        market, signals["trailing_years"] = market.market, market.years
+        signals["trailing_years"] = market.years
+        market = market.market
     if type(market) is PredictableMarket:
         signals["predictor"] = {"persistence": market.persistence, "effect": market.effect}
         market = market.market

@@ -48,7 +48,8 @@ def frontier_run(
             torch.manual_seed(options.seed)
             policy = make_policy(PolicySpec.of(point, signals=options.use_signals))
         # From saved files, so that an interrupted frontier ends as an unbroken one does.
-        return prepare(policy, point, settings, options, previous and warm_start(policy, previous))
+        w_star = warm_start(policy, previous) if previous else None
+        return prepare(policy, point, settings, options, w_star)
 
     kappas, plans = sorted(map(float, kappas)), {}
     training = training_at(kappas[0], start)

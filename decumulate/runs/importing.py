@@ -85,7 +85,7 @@ def _importable_script() -> Path | None:
     return path if named and path.is_file() and _MAIN_GUARD.search(path.read_bytes()) else None
 
 
-def _subclasses(base: type) -> Iterator[type]:
+def _subclasses(base: Any) -> Iterator[type]:
     for cls in base.__subclasses__():
         yield cls
         yield from _subclasses(cls)

@@ -29,8 +29,12 @@ from decumulate.runs.scenarios import scenario_from
 if TYPE_CHECKING:
     from decumulate.reference_hjb import Solution
 
-KINDS = {"kou": KouMarket, "bootstrap": BootstrapMarket, "history": HistoryMarket}
-KINDS |= {"paths": PathsMarket}  # type: ignore[dict-item]
+KINDS: dict[str, type[Market]] = {
+    "kou": KouMarket,
+    "bootstrap": BootstrapMarket,
+    "history": HistoryMarket,
+    "paths": PathsMarket,
+}
 
 
 def problem_from(config: Config, folders: Folders = ()) -> Problem:

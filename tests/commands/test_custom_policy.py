@@ -7,8 +7,11 @@ import pytest
 import decumulate
 
 SOURCE = """
+from dataclasses import dataclass
 import torch
 from torch import nn
+from decumulate import Objective
+from decumulate.markets import Market, Paths
 from decumulate.policies import Policy
 
 class Mine(Policy):
@@ -43,6 +46,26 @@ class Remembering(Mine):
     def withdrawal(self, obs):
         self.calls = getattr(self, "calls", 0) + 1
         return (self.outputs(obs)[..., 0] + self.calls % 3).sigmoid()
+
+@dataclass(frozen=True)
+class Root(Objective):
+    epsilon: float = 0.0
+    scale: float = 14.0
+    def worth(self, spending, least, most):
+        return self.scale * spending**0.5
+
+class Lognormal(Market):
+    asset_names, independent = ("stocks", "bonds"), True
+    def __init__(self, mean=0.03, correlation=0.5):
+        self.mean, self.correlation = mean, correlation
+    def sample(self, n_paths, n_periods, dt, rng):
+        return Paths.without_signals(rng.lognormal(self.mean, 0.1, (n_periods, n_paths, 2)))
+
+class Counting(torch.optim.Adam):
+    steps = 0
+    def step(self):
+        Counting.steps += 1
+        super().step()
 """
 
 
@@ -110,3 +133,42 @@ def test_what_a_table_would_get_wrong_goes_to_autograd_or_is_refused(cli, overri
     assert reason in cli.refusal("train", *cli.small_training, *overrides, "trainer.engine=table")
     assert reason in cli("train", *cli.small_training, *overrides, "out=run").err
     assert cli.result("run")["engine"] == "autograd"
+
+
+def test_ones_own_objective_market_optimiser_and_scheduler(cli):
+    own = [
+        *("objective._target_=policies.Root", "objective.scale=12", "objective.kappa=2"),
+        *("market._target_=policies.Lognormal", "market.correlation=0"),
+        *("trainer.optimizer._target_=policies.Counting", "trainer.optimizer.eps=1e-6"),
+        "trainer.scheduler._target_=torch.optim.lr_scheduler.StepLR",
+        "trainer.scheduler.step_size=5",
+    ]
+    result = cli.train("run", *own)
+    assert sys.modules["policies"].Counting.steps >= 20
+    assert (result["engine"], result["method"]) == ("table", "exact")
+    problem = decumulate.load("run", trust=True).problem
+    assert (problem.objective.scale, problem.objective.kappa, problem.objective.epsilon) == (
+        12,
+        2,
+        0,
+    )
+    assert problem.market.correlation == 0
+    del sys.modules["policies"]
+    for command in "score run=run", "compare runs=[run]", "train start_from=run":
+        assert "trust=true" in cli.refusal(*command.split())
+    assert "Counting" in cli.refusal("train", "out=run", "resume=true", *own[:5])
+    assert "policies" not in sys.modules
+    assert "Gap" in cli("train", "out=run", "resume=true", "trust=true").out
+
+
+def test_a_run_starts_from_anothers_problem_policy_and_weights(cli):
+    first = cli.train("first", *custom("Mine"), "policy.width=7", "trainer.steps=150")
+    brief = [x for x in cli.small_training if not x.startswith("scenario")]
+    gentle = "trainer.learning_rate=1e-3"
+    cli("train", "start_from=first", "trust=true", *brief, gentle, "scenario.fee=1e-4", "out=next")
+    cold = cli.train("cold", *custom("Mine"), "policy.width=7", gentle)
+    plan = decumulate.load("next", trust=True)
+    assert (plan.scenario.years, plan.scenario.fee) == (3, 1e-4)
+    assert plan.result["gap"] < 1.2 * first["gap"] < cold["gap"]
+    assert "does not fit" in cli.refusal("train", "start_from=first", "policy=mlp")
+    assert "itself" in cli.refusal("train", "start_from=first", "out=first", "overwrite=true")

@@ -1,0 +1,92 @@
+"""Seeded draws of features together: each run works and makes sense, or is refused by name."""
+
+import json
+import random
+import re
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+
+import decumulate
+
+OWN = """
+from decumulate import Objective
+
+class Root(Objective):
+    def worth(self, spending, least, most):
+        return 14 * (spending + 1) ** 0.5
+"""
+FEATURES = [
+    {"borrow": False},
+    {"periods_per_year": 2},
+    {"fee": "1%", "max_stock_fraction": "60%"},
+    {"phases": [{"first_age": 87, "min_withdrawal": 20, "max_withdrawal": 45}]},
+    {
+        "min_withdrawal": 0,
+        "max_withdrawal": 0,
+        "phases": [{"first_age": 86, "min_withdrawal": 40, "max_withdrawal": 70}],
+    },
+    {"cash_flows": [{"amount": 12, "first_age": 86, "nominal": True, "owner": "self"}]},
+    {"mortality": {"until_death": True}},
+    {"mortality": {"weight_withdrawals": True, "tontine": True}},
+    {"partner": {"age": 90, "modal_age": 91}},
+    {"annuity": {"premium": 30, "first_age": 86}, "mortality": {"until_death": True}},
+    {"accounts": {"taxable": 40, "deferred": 110, "exempt": 20}},
+    {"accounts": {"deferred": 170}, "tax": {"brackets": [[10, 0.2]], "required_from_age": 75}},
+    {"tax": {"brackets": [[0, 0.1]], "taxable_drag": 0.01}},
+]
+MARKETS = ["kou", "kou", "kou", "predictable", "four_stocks", "bootstrap", "history"]
+OBJECTIVES = ["objective=default", "objective=household", "objective._target_=own_worth.Root"]
+OBJECTIVES += ["objective.discount=3%", "objective.kappa=inf"]
+COARSE = ("reference.log_step=0.02", "paths=4000", "sample_paths=3")
+BRIEF = ("trainer.steps=10", "trainer.batch_size=128", "trainer.validation_paths=256")
+RULES = ["four_percent", "variable_percentage", "fixed_percentage", "glide_path"]
+SEEDS = [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 90))]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_features_work_together_or_are_refused_by_name(cli, monkeypatch, seed):
+    rng, scenario = random.Random(seed), {"initial_wealth": 170, "age": 85, "until_age": 88}
+    for feature in rng.sample(FEATURES, rng.randint(2, 5)):
+        scenario |= feature
+    Path("me.yaml").write_text(yaml.safe_dump(scenario))
+    Path("own_worth.py").write_text(OWN)
+    monkeypatch.delitem(sys.modules, "own_worth", raising=False)
+    command = [("train", *BRIEF), ("solve",), ("score", f"policy={rng.choice(RULES)}")][seed % 3]
+    problem = "scenario=me.yaml", f"market={rng.choice(MARKETS)}", rng.choice(OBJECTIVES)
+    done = cli.attempt(*command, *problem, *COARSE, f"report={seed > 5}", "out=run")
+    if done.code:
+        assert done.code == 2
+        assert re.search(r"Error: .*(scenario|objective|market)\.\w+", done.err), done.err
+        assert not Path("run").exists()
+        return
+
+    plan = decumulate.load("run", trust=True)
+    timeline, result = plan.scenario.timeline, plan.result
+    assert 0 < result["mean_withdrawal"] <= timeline.most.max() / timeline.dt + 1e-9
+    assert 0 <= result["shortage_probability"] <= 1 + 1e-9
+    if result["method"] == "exact":  # a second method agrees, and nothing beats the optimum
+        cli(
+            "score", "run=run", "trust=true", "method=monte_carlo", *COARSE, "report=false", "out=b"
+        )
+        sampled, grid_error = cli.result("b"), 0.003 * abs(result["objective"]) + 0.3
+        tolerance = 5 * sampled["standard_error"] + grid_error
+        assert sampled["objective"] == pytest.approx(result["objective"], abs=tolerance)
+        assert result["gap"] > -grid_error
+    if plan.policy.has_memory:
+        assert "remembers" in cli.refusal(
+            "advise", "run=run", "taxable=1" if timeline.taxes else "wealth=1"
+        )
+        return
+
+    alive, signals = rng.choice(timeline.life_states), [0.5] * len(plan.record.signal_names)
+    balances = {"taxable": 30, "deferred": 90, "exempt": 10} if timeline.taxes else {"taxable": 130}
+    asked = [f"{key}={x}" for key, x in balances.items()] if timeline.taxes else ["wealth=130"]
+    asked += ["age=86", f"alive={alive}", f"signals={signals}", "json=true"]
+    advice = json.loads(cli("advise", "run=run", *asked).out)
+    choice = plan.decide(timeline.periods_per_year, **balances, alive=alive, signals=signals)
+    assert advice["spending"] == pytest.approx(choice.spending, abs=0.2)
+    assert list(advice["allocation"].values()) == pytest.approx(choice.weights, abs=0.02)
+    assert "not financial advice" in cli("advise", "run=run", *asked[:-1]).out
