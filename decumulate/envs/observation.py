@@ -37,9 +37,9 @@ class Observation:
             object.__setattr__(self, "deferred", torch.zeros_like(self.wealth))
 
     def flat(self, part: slice = slice(None)) -> "Observation":
-        """A copy of a part of the batch, with its states along one axis."""
+        """A copy with the states along one axis; of `part` of the first axis only, if given."""
         axes = self.wealth.dim() - 1
-        return Observation(*(x.flatten(0, axes)[part].clone() for x in vars(self).values()))
+        return Observation(*(x[part].flatten(0, axes).clone() for x in vars(self).values()))
 
 
 def observe(timeline: Timeline, state: State, like: Tensor | None = None) -> Observation:

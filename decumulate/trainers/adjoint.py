@@ -1,163 +1,327 @@
-"""Whole trajectories through a table of controls, forward and backward, compiled.
+"""Whole trajectories through tables of controls, forward and backward, compiled.
 
 This restates `Dynamics.step` for speed; tests hold it to that definition. Money is in units of
-the table's `wealth_scale`. Paths go in blocks small enough to stay in cache, and each date is
-cut into loops that either compute (and vectorise) or look up, never both.
+the timeline's scale. Each date is cut into loops that either compute, and so vectorise, or look up.
+
+Where periods are independent, what lies ahead of a path depends only on its state, and two things
+take most of the noise out of the gradient. Forward, paths are ranked by state and dealt
+consecutive returns of an even pool, so that neighbours between them meet the whole law. Backward,
+neighbours share the mean of their adjoints.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from decumulate.compiling import kernel
 
-BLOCK = 256
+# Paths are neighbours if they share a life state and one of so many bins of wealth.
+BINS = 512
+ZERO, ONE = np.float32(0), np.float32(1)  # these leave the precision of a sum as it is
+# The rows of a date's tape. Q is the table of spending, and P that of the mix.
+ROW, Q_CELL, P_CELL, BIN, PICK = range(5)
+ACROSS, Q_PART, P_PART, ROOM, REWARD_BY_Q, Q_BY_WEALTH, NEXT_BY_LEFT, NEXT_BY_GROSS = range(8)
+
+
+class Model(NamedTuple):
+    """The problem. Its last life state is that of a path which has ended, where nothing happens.
+
+    Attributes:
+        amounts: The minimum, the maximum and the flow, shape (dates, 3, lives + 1).
+        worth: At even steps from the minimum to the maximum, shape (dates, lives + 1, steps).
+        passed: The cumulative chances of the next life state, shape (periods, lives, lives).
+        terms: The growth of debt, and the cost of an unpaid unit (negative if it is borrowed).
+        assets: The rows of the returns that the table has weights for, then the bond's.
+    """
+
+    amounts: np.ndarray
+    worth: np.ndarray
+    weights: np.ndarray
+    growth: np.ndarray
+    passed: np.ndarray
+    terms: np.ndarray
+    assets: np.ndarray
+
+
+class Tables(NamedTuple):
+    """Shapes (dates, lives, axis, nodes) and (periods, stocks, lives, axis, their own nodes)."""
+
+    shares: np.ndarray
+    weights: np.ndarray
+
+
+class Pool(NamedTuple):
+    """Chance. A path reads date t at `offsets[t]` plus its rank, or else plus its own number.
+
+    Attributes:
+        returns: Shape (assets, pool).
+        signals: As positions along the tables' axis.
+    """
+
+    returns: np.ndarray
+    signals: np.ndarray
+    fates: np.ndarray
+    offsets: np.ndarray
+    ranked: bool
+
+
+class Tape(NamedTuple):
+    """For each date and path: where it read the tables and the pool, and its step's derivatives."""
+
+    places: np.ndarray
+    slopes: np.ndarray
+
+    @classmethod
+    def empty(cls, dates: int, paths: int, real: type) -> "Tape":
+        return cls(np.empty((dates, 5, paths), np.uint32), np.empty((dates, 8, paths), real))
 
 
 @kernel
-def trajectories(
-    shares: np.ndarray,  # (dates, nodes)
-    weights: np.ndarray,  # (periods, assets but the bond, their own nodes)
-    returns: np.ndarray,  # (assets, pool); path i reads period t at offsets[t] + i
-    offsets: np.ndarray,
-    assets: np.ndarray,  # the rows of `returns` that `weights` are for, then the bond's
-    schedule: np.ndarray,  # (3, dates): cash flows, growth, withdrawal weights
-    terms: np.ndarray,
-    start: np.ndarray,
-    first: int,
-    last: int,
-    totals: np.ndarray,
-    final: np.ndarray,
-    share_gradient: np.ndarray,
-    weight_gradient: np.ndarray,
-    backward: bool,
-) -> None:
-    """Fill `totals` and `final` for paths first to last, and add their rewards' gradients."""
-    least, most, debt_growth, earns, tail_slope, epsilon, w_star, smoothing = terms
-    dates, n_stocks = len(shares), weights.shape[1]
-    real = shares.dtype
-    zero, one = real.type(0), real.type(1)
-    q_nodes, p_nodes = real.type(shares.shape[1]), real.type(weights.shape[2])
-    # The tape: where each path read the tables, and the derivatives of its step.
-    cell = np.empty((dates, 2, BLOCK), np.uint32)
-    tape = np.empty((dates, 6, BLOCK), real)
-    work = np.empty((8, BLOCK), real)  # indexed, since unpacking hides that its rows are contiguous
-    wealth, stretch, low, high = work[0], work[1], work[2], work[3]
-    gross, tilt, adjoint, pull = work[4], work[5], work[6], work[7]
-    for begin in range(first, last, BLOCK):
-        n = min(BLOCK, last - begin)
-        total = totals[begin : begin + n]
-        for i in range(n):
-            wealth[i], total[i] = start[begin + i], zero
-        for t in range(dates):
-            flow, growth, counts = schedule[0, t], schedule[1, t], schedule[2, t]
-            q_cell, p_cell = cell[t, 0], cell[t, 1]
-            q_part, p_part, room = tape[t, 0], tape[t, 1], tape[t, 2]
-            q_by_wealth, next_by_left, next_by_gross = tape[t, 3], tape[t, 4], tape[t, 5]
-            for i in range(n):
-                wealth[i] += flow
-            _locate(wealth, n, q_nodes, q_cell, q_part, stretch)
-            _read(shares[t], q_cell, n, low, high)
-            for i in range(n):
-                x = wealth[i]
-                rise = high[i] - low[i]
-                share = low[i] + q_part[i] * rise
-                ceiling = min(max(x, least), most)
-                room[i] = ceiling - least
-                q = ceiling - (one - share) * room[i]
-                inside = share if (x > least) & (x < most) else zero
-                q_by_wealth[i] = inside + room[i] * rise * stretch[i]
-                total[i] += counts * q
-                wealth[i] = x - q
-            if t == dates - 1:
-                break
-            _locate(wealth, n, p_nodes, p_cell, p_part, stretch)
-            at = offsets[t] + begin
-            bond = returns[assets[n_stocks], at : at + n]
-            for i in range(n):
-                gross[i], tilt[i] = bond[i], zero
-            for a in range(n_stocks):
-                stock = returns[assets[a], at : at + n]
-                _read(weights[t, a], p_cell, n, low, high)
-                for i in range(n):
-                    rise, excess = high[i] - low[i], stock[i] - bond[i]
-                    gross[i] += (low[i] + p_part[i] * rise) * excess
-                    tilt[i] += rise * excess
-            for i in range(n):
-                y = wealth[i]
-                held, owed = growth * gross[i], debt_growth * bond[i]
-                next_by_gross[i] = growth * max(y, zero)
-                moved = held + next_by_gross[i] * tilt[i] * stretch[i]
-                next_by_left[i] = moved if y > zero else owed
-                wealth[i] = y * (held if y > zero else owed)
-        for i in range(n):
-            final[begin + i] = wealth[i]
-        if not backward:
-            continue
+def forward(model: Model, tables: Tables, pool: Pool, tape: Tape, paths: np.ndarray) -> None:
+    """Take the three rows of `paths` to the end: wealth, the sum of rewards, and of spending."""
+    wealth, lives, rows = paths[0], tables.shares.shape[1], tables.shares.shape[2]
+    life, work = np.zeros(len(wealth), np.uint32), np.empty((7, len(wealth)), wealth.dtype)
+    for t in range(len(tables.shares)):
+        places, slopes = tape.places[t % len(tape.places)], tape.slopes[t % len(tape.places)]
+        row, across = places[ROW], slopes[ACROSS]
+        row[:] = 0
+        if rows > 1:
+            signals = pool.signals[pool.offsets[t] :]
+            for i in range(len(row)):
+                row[i], across[i] = _cell(signals[i], np.float32(rows))
+        for i in range(len(life) * (lives > 1)):
+            row[i] += min(life[i], lives - 1) * rows
+        _spend(model, tables.shares[t], t, places, slopes, work, life, paths)
+        if t < len(tables.weights):
+            _deal(pool, t, lives, places, life, wealth)
+            _invest(model, tables.weights[t], pool, t, places, slopes, work, life, wealth)
+            _age(model.passed[t], pool.fates, places[PICK], life)
 
-        for i in range(n):
-            if smoothing > zero:
-                in_tail = min(max((w_star - wealth[i]) / smoothing + real.type(0.5), zero), one)
-            else:
-                in_tail = one if wealth[i] < w_star else zero
-            adjoint[i] = tail_slope * in_tail + epsilon
-        for t in range(dates - 1, -1, -1):
-            room, q_by_wealth = tape[t, 2], tape[t, 3]
-            next_by_left, next_by_gross = tape[t, 4], tape[t, 5]
-            if t < dates - 1:
-                at = offsets[t] + begin
-                bond = returns[assets[n_stocks], at : at + n]
-                for a in range(n_stocks):
-                    stock = returns[assets[a], at : at + n]
-                    for i in range(n):
-                        pull[i] = adjoint[i] * next_by_gross[i] * (stock[i] - bond[i])
-                    _add(weight_gradient[t, a], cell[t, 1], tape[t, 1], pull, n)
-                for i in range(n):
-                    adjoint[i] *= next_by_left[i]
-            reward = earns * schedule[2, t]
-            for i in range(n):
-                by_q = reward - adjoint[i]
-                pull[i] = by_q * room[i]
-                adjoint[i] += by_q * q_by_wealth[i]
-            _add(share_gradient[t], cell[t, 0], tape[t, 0], pull, n)
+
+@kernel
+def backward(
+    model: Model, sums: Tables, pool: Pool, tape: Tape, by_reward: float, adjoint: np.ndarray
+) -> None:
+    """Add the tables' gradients to `sums`, from the loss's slopes in rewards and final wealth."""
+    pull, bond = np.empty_like(adjoint), pool.returns[model.assets[-1]]
+    for t in range(len(sums.shares) - 1, -1, -1):
+        places, slopes = tape.places[t], tape.slopes[t]
+        pick, across, room, reward_by_q = (
+            places[PICK],
+            slopes[ACROSS],
+            slopes[ROOM],
+            slopes[REWARD_BY_Q],
+        )
+        q_by_wealth, next_by_left = slopes[Q_BY_WEALTH], slopes[NEXT_BY_LEFT]
+        next_by_gross, invested = slopes[NEXT_BY_GROSS], t < len(sums.weights)
+        for a in range((len(model.assets) - 1) * invested):
+            stock = pool.returns[model.assets[a]]
+            for i in range(len(pull)):
+                pull[i] = adjoint[i] * next_by_gross[i] * (stock[pick[i]] - bond[pick[i]])
+            _add(sums.weights[t, a], places[P_CELL], slopes[P_PART], across, pull)
+        for i in range(len(pull) * invested):
+            adjoint[i] *= next_by_left[i]
+        for i in range(len(pull)):
+            pull[i] = (by_reward * reward_by_q[i] - adjoint[i]) * room[i]
+        _add(sums.shares[t], places[Q_CELL], slopes[Q_PART], across, pull)
+        if pool.ranked and invested:
+            _share(adjoint, places[BIN], sums.shares.shape[1])
+        for i in range(len(pull)):
+            adjoint[i] += (by_reward * reward_by_q[i] - adjoint[i]) * q_by_wealth[i]
+
+
+@kernel
+def _spend(
+    model: Model,
+    shares: np.ndarray,
+    t: int,
+    places: np.ndarray,
+    slopes: np.ndarray,
+    work: np.ndarray,
+    life: np.ndarray,
+    paths: np.ndarray,
+) -> None:
+    wealth, earned, spent = paths[0], paths[1], paths[2]
+    least, most, share, rise, stretch, level = work[0], work[1], work[2], work[3], work[4], work[5]
+    room, reward_by_q, q_by_wealth = slopes[ROOM], slopes[REWARD_BY_Q], slopes[Q_BY_WEALTH]
+    step = places[P_CELL]  # free until the mix is read
+    amounts, worth, unpaid_cost = model.amounts[t], model.worth[t], model.terms[1]
+    for i in range(len(wealth)):
+        least[i], most[i] = amounts[0, life[i]], amounts[1, life[i]]
+        wealth[i] += amounts[2, life[i]]
+    _locate(wealth, shares.shape[2], places[ROW], places[Q_CELL], slopes[Q_PART], stretch)
+    _read(shares, places[Q_CELL], slopes[Q_PART], slopes[ACROSS], share, rise)
+    steps, counts = np.float32(worth.shape[1] - 1), model.weights[t]
+    for i in range(len(wealth)):
+        ceiling = min(max(wealth[i], least[i]), most[i])
+        room[i] = ceiling - least[i]
+        inside = share[i] if (wealth[i] > least[i]) & (wealth[i] < most[i]) else ZERO
+        q_by_wealth[i] = inside + room[i] * rise[i] * stretch[i]
+        share[i] = ceiling - (ONE - share[i]) * room[i]  # from here on, the spending itself
+    for i in range(len(wealth)):
+        reward_by_q[i] = steps / (most[i] - least[i]) if most[i] > least[i] else ZERO
+        step[i], level[i] = _cell((share[i] - least[i]) * reward_by_q[i], steps + ONE)
+        wealth[i] -= share[i]
+        spent[i] += counts * share[i]
+    for i in range(len(wealth)):
+        low, high = worth[life[i], step[i]], worth[life[i], np.uint32(step[i] + 1)]
+        earned[i] += low + level[i] * (high - low)
+        reward_by_q[i] *= high - low
+    for i in range(len(wealth) * (unpaid_cost >= 0)):
+        if wealth[i] < 0:
+            earned[i] += unpaid_cost * wealth[i]
+            spent[i] += counts * max(wealth[i], -share[i])
+            wealth[i], reward_by_q[i], q_by_wealth[i] = ZERO, unpaid_cost, ONE
+
+
+@kernel
+def _invest(
+    model: Model,
+    weights: np.ndarray,
+    pool: Pool,
+    t: int,
+    places: np.ndarray,
+    slopes: np.ndarray,
+    work: np.ndarray,
+    life: np.ndarray,
+    wealth: np.ndarray,
+) -> None:
+    bond, gross, weight, rise, stretch, tilt = work[0], work[1], work[2], work[3], work[4], work[5]
+    next_by_left, next_by_gross, pick = slopes[NEXT_BY_LEFT], slopes[NEXT_BY_GROSS], places[PICK]
+    growth, debt_growth, ended, excess = model.growth[t], model.terms[0], weights.shape[1], work[6]
+    _locate(wealth, weights.shape[3], places[ROW], places[P_CELL], slopes[P_PART], stretch)
+    returns = pool.returns[model.assets[-1]]
+    for i in range(len(wealth)):
+        bond[i] = gross[i] = returns[pick[i]]
+    tilt[:] = 0
+    for a in range(len(weights)):
+        _read(weights[a], places[P_CELL], slopes[P_PART], slopes[ACROSS], weight, rise)
+        returns = pool.returns[model.assets[a]]
+        for i in range(len(wealth)):
+            excess[i] = returns[pick[i]] - bond[i]
+        for i in range(len(wealth)):
+            gross[i] += weight[i] * excess[i]
+            tilt[i] += rise[i] * excess[i]
+    for i in range(len(wealth)):
+        left, living = wealth[i], life[i] != ended
+        held, owed = growth * gross[i], debt_growth * bond[i]
+        factor = (held if left > ZERO else owed) if living else ONE
+        next_by_gross[i] = growth * left if living & (left > ZERO) else ZERO
+        next_by_left[i] = factor + next_by_gross[i] * tilt[i] * stretch[i]
+        wealth[i] = left * factor
+
+
+@kernel
+def _age(passed: np.ndarray, fates: np.ndarray, pick: np.ndarray, life: np.ndarray) -> None:
+    for i in range(len(life) * (len(fates) > 0)):
+        if life[i] < len(passed):
+            state = 0
+            for chance in passed[life[i]]:
+                state += chance <= fates[pick[i]]
+            life[i] = state
+
+
+@kernel
+def _deal(
+    pool: Pool, t: int, lives: int, places: np.ndarray, life: np.ndarray, wealth: np.ndarray
+) -> None:
+    """Give each path its position in the pool: if ranked, by a counting sort of the states."""
+    bins, pick, first = places[BIN], places[PICK], pool.offsets[t]
+    if not pool.ranked:
+        for i in range(len(wealth)):
+            pick[i] = first + i
+        return
+    for i in range(len(wealth)):
+        position = np.float32(BINS - 1) - np.float32(BINS - 2) / (wealth[i] + ONE)
+        apart = (wealth[i] > ZERO) & (life[i] != lives)  # debts and the dead go in first bins
+        bins[i] = life[i] * np.uint32(BINS) + np.uint32(np.int32(position if apart else ZERO))
+    counts = np.zeros((lives + 1) * BINS, np.uint32)
+    for i in range(len(wealth)):
+        pick[i] = counts[bins[i]]
+        counts[bins[i]] = pick[i] + 1
+    for k in range(len(counts)):
+        counts[k], first = first, first + counts[k]
+    wrap = np.uint32(pool.returns.shape[1] - 1)  # its size is a power of two
+    for i in range(len(wealth)):
+        pick[i] = (pick[i] + counts[bins[i]]) & wrap
+
+
+@kernel
+def _share(adjoint: np.ndarray, bins: np.ndarray, lives: int) -> None:
+    """Give each path the mean adjoint of its bin. A first bin holds unlike paths, and is left."""
+    sums = np.zeros(((lives + 1) * BINS, 2), adjoint.dtype)
+    for i in range(len(adjoint)):
+        sums[bins[i], 0] += adjoint[i]
+        sums[bins[i], 1] += ONE
+    for i in range(len(adjoint)):
+        mean = sums[bins[i], 0] / sums[bins[i], 1]
+        adjoint[i] = mean if bins[i] & (BINS - 1) else adjoint[i]
 
 
 @kernel
 def _locate(
     wealth: np.ndarray,
-    n: int,
-    nodes: float,
+    nodes: int,
+    row: np.ndarray,
     cell: np.ndarray,
     part: np.ndarray,
     stretch: np.ndarray,
 ) -> None:
-    """Each wealth's cell, how far along it lies, and that position's derivative."""
-    real = wealth.dtype.type
-    zero, one = real(0), real(1)
-    end = real(nodes) - one
-    for i in range(n):
-        w = wealth[i]
-        inverse = one / ((w if w > zero else zero) + one)
-        position = nodes - nodes * inverse
-        within = position < end  # false for NaN too, so no index ever leaves the table
-        position = position if within else end
-        left = min(np.floor(position), end - one)
-        cell[i] = np.uint32(np.int32(left))
-        part[i] = position - left
-        stretch[i] = nodes * inverse * inverse if within else zero
+    """Each wealth's cell in its row, how far along it lies, and that position's derivative."""
+    count = np.float32(nodes)
+    for i in range(len(wealth)):
+        inverse = ONE / ((wealth[i] if wealth[i] > ZERO else ZERO) + ONE)
+        position = count - count * inverse
+        left, part[i] = _cell(position, count)
+        cell[i] = row[i] * np.uint32(nodes) + left
+        stretch[i] = count * inverse * inverse if position < count - ONE else ZERO
 
 
 @kernel
-def _read(row: np.ndarray, cell: np.ndarray, n: int, low: np.ndarray, high: np.ndarray) -> None:
-    above = row[1:]
-    for i in range(n):
-        j = cell[i]
-        low[i], high[i] = row[j], above[j]
+def _cell(position: float, nodes: float) -> tuple[np.uint32, float]:
+    end = nodes - ONE
+    position = position if position < end else end  # NaN too, so no index ever leaves a table
+    left = min(np.floor(position if position > ZERO else ZERO), end - ONE)
+    return np.uint32(np.int32(left)), position - left
 
 
 @kernel
-def _add(sums: np.ndarray, cell: np.ndarray, part: np.ndarray, pull: np.ndarray, n: int) -> None:
-    """Add to each cell's pair (Σ pull, Σ pull × part), from which its two nodes' shares follow."""
-    weighted = sums[1:]
-    for i in range(n):
-        j, value = np.uint64(2) * cell[i], pull[i]
-        plain, tilted = sums[j] + value, weighted[j] + value * part[i]
-        sums[j], weighted[j] = plain, tilted
+def _read(
+    table: np.ndarray,
+    cell: np.ndarray,
+    part: np.ndarray,
+    across: np.ndarray,
+    value: np.ndarray,
+    rise: np.ndarray,
+) -> None:
+    """A table of shape (lives, axis, nodes) at each path, and its rise over the path's cell."""
+    low = table.ravel()
+    high = low[1:]
+    for i in range(len(cell)):
+        value[i], rise[i] = low[cell[i]], high[cell[i]]
+    if table.shape[1] > 1:
+        low, high = low[table.shape[2] :], high[table.shape[2] :]
+        for i in range(len(cell)):
+            value[i] += across[i] * (low[cell[i]] - value[i])
+            rise[i] += across[i] * (high[cell[i]] - rise[i])
+    for i in range(len(cell)):
+        rise[i] -= value[i]
+        value[i] += part[i] * rise[i]
+
+
+@kernel
+def _add(
+    sums: np.ndarray, cell: np.ndarray, part: np.ndarray, across: np.ndarray, pull: np.ndarray
+) -> None:
+    """The transpose of `_read`."""
+    low = sums.ravel()
+    high = low[1:]
+    if sums.shape[1] > 1:
+        next_low, next_high = low[sums.shape[2] :], high[sums.shape[2] :]
+        for i in range(len(cell)):
+            next_low[cell[i]] += pull[i] * across[i] * (ONE - part[i])
+            next_high[cell[i]] += pull[i] * across[i] * part[i]
+            pull[i] *= ONE - across[i]
+    for i in range(len(cell)):
+        low[cell[i]] += pull[i] * (ONE - part[i])
+        high[cell[i]] += pull[i] * part[i]

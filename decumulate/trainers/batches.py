@@ -4,7 +4,8 @@ Sampling costs more than a step through the paths, so a pool serves many steps. 
 function of the seed and the step alone, which lets a resumed run see what an unbroken one would.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -13,7 +14,8 @@ from decumulate.markets import Paths
 from decumulate.problem import Problem
 
 STEPS_PER_POOL = 50
-INDEPENDENT_POOL = 2**19
+# Independent periods need one pool only. Its first so many halvings are made evenly.
+EVEN_POOL, HALVINGS = 2**19, 11
 # Separate random streams.
 _POOL, _WINDOW, _VALIDATION = range(3)
 # The jump of NumPy's `PCG64.jumped`. A power of two would leave the stretches related.
@@ -22,100 +24,165 @@ _STRIDE = 210306068529402873165736369884012333109
 
 @dataclass(frozen=True)
 class Batch:
-    """`len(start)` paths. Path i reads period t from pool position `offsets[t] + i`.
+    """`len(start)` paths. Path i reads date t from pool position `offsets[t] + i`.
 
     Attributes:
         returns: Shape (assets, pool).
         signals: Shape (pool, signals).
-        offsets: One for each date.
+        fates: Uniform numbers that settle deaths; empty where nobody dies.
         start: Each path's first wealth, in units of the scenario's initial wealth.
+        even: Whether any stretch of the pool covers the law of independent periods evenly.
     """
 
     returns: np.ndarray
     signals: np.ndarray
+    fates: np.ndarray
     offsets: np.ndarray
     start: np.ndarray
+    even: bool = False
 
     @classmethod
-    def of(cls, paths: Paths, dtype: type = np.float32) -> "Batch":
+    def of(
+        cls, paths: Paths, fates: np.random.Generator | None, dtype: type = np.float32
+    ) -> "Batch":
         periods, count, assets = paths.returns.shape
         return cls(
             np.ascontiguousarray(paths.returns.transpose(2, 0, 1), dtype).reshape(assets, -1),
             paths.signals.reshape((periods + 1) * count, paths.signals.shape[-1]).astype(dtype),
+            fates.random(periods * count, np.float32) if fates else np.empty(0, np.float32),
             count * np.arange(periods + 1),
             np.ones(count, dtype),
         )
 
-    def paths(self, first: int, last: int) -> Paths:
+    def paths(self, first: int, last: int) -> tuple[Paths, np.ndarray | None]:
+        """Some of the paths, and their fates."""
         positions = self.offsets[:, None] + np.arange(first, last)
-        return Paths(self.returns.T[positions[:-1]], self.signals[positions])
+        fates = self.fates[positions[:-1]] if len(self.fates) else None
+        return Paths(self.returns.T[positions[:-1]], self.signals[positions]), fates
 
 
 class Batches:
-    """The batches of one run: ever new paths, or windows of a fixed set of `training_paths`."""
+    """The batches of one run: ever new paths, or windows of a fixed set of `training_paths`.
+
+    Args:
+        spread: Half of the paths start from other wealths, mostly within exp(± this) of the true.
+        ranked: Whether the engine deals returns by rank, and so can use an even pool.
+    """
 
     def __init__(
-        self, problem: Problem, size: int, training_paths: int | None, spread: float, seed: int
+        self,
+        problem: Problem,
+        size: int,
+        seed: int,
+        spread: float = 0.0,
+        training_paths: int | None = None,
+        ranked: bool = False,
     ) -> None:
-        self.problem, self.size, self.spread, self.seed = problem, size, spread, seed
+        self.problem, self.size, self.seed = problem, size, seed
         self._fixed = None if training_paths is None else self._whole(training_paths, _POOL)
+        self._even = ranked and not self._fixed and is_memoryless(problem)
         self._windows = self._rng(_WINDOW, 0)
         self._first_state = self._windows.bit_generator.state
         self._pool: tuple[int, Batch] | None = None
         # The first `from_start` paths begin at the initial wealth, and the rest around it.
-        self.from_start = size - (size // 2 if spread else 0)
+        self.from_start = size // 2 if spread else size
+        levels = (np.arange(size - self.from_start) + 0.5) / (size - self.from_start or 1)
+        others = (levels / (1 - levels)) ** (spread / 2)
+        self._start = np.r_[np.ones(self.from_start), others].astype(np.float32)
 
     def validation(self, n_paths: int) -> Batch:
-        """The paths on which the running best is judged: the fixed training set, or unseen ones."""
-        return self._fixed or self._whole(n_paths, _VALIDATION)
+        """The paths on which a policy is judged: the fixed training set, or unseen ones."""
+        if not self._even:
+            return self._fixed or self._whole(n_paths, _VALIDATION)
+        pool, dates = self._even_pool, self.problem.timeline.n_periods + 1
+        offsets = self._rng(_VALIDATION, 0).integers(EVEN_POOL, size=dates)
+        return replace(pool, offsets=offsets, start=np.ones(n_paths, np.float32))
 
     def at(self, step: int) -> Batch:
-        market, dates = self.problem.market, self.problem.scenario.n_periods + 1
+        dates = self.problem.timeline.n_periods + 1
         # Each step has its own stretch of one stream: far cheaper than seeding a new one.
         rng, bits = self._windows, self._windows.bit_generator
         bits.state = self._first_state
         cast(np.random.PCG64, bits).advance(step * _STRIDE)
-        pool = self._fixed or self._pool_for(step)
+        pool = self._even_pool if self._even else self._fixed or self._pool_for(step)
         room = len(pool.start) - self.size + 1
-        if self._fixed or not market.stationary:
+        if self._even:
+            offsets = rng.integers(EVEN_POOL, size=dates)
+        elif self._fixed or not self.problem.market.stationary:
             offsets = pool.offsets + rng.integers(room)
-        elif market.independent and not market.signal_names:
+        elif is_memoryless(self.problem):
             offsets = rng.choice(room, dates, replace=False)
         else:
             # Far apart in turn, since windows that nearly coincide hold nearly the same paths.
             first = 2 * (step * 19 % STEPS_PER_POOL)
             offsets = pool.offsets[first : first + dates]
-        start = np.ones(self.size, np.float32)
-        if self.spread:
-            others = rng.random(self.size - self.from_start, np.float32)
-            start[self.from_start :] = np.exp(self.spread * (2 * others - 1))
-        return Batch(pool.returns, pool.signals, offsets, start)
+        return replace(pool, offsets=offsets, start=self._start)
+
+    @cached_property
+    def _even_pool(self) -> Batch:
+        rng = self._rng(_POOL, 0)
+        pool = self._sampled(EVEN_POOL, 1, rng)
+        returns = evenly_ordered(pool.returns, rng)
+        # Steps of the golden ratio cover the unit interval evenly, over any stretch.
+        fates = (np.arange(len(pool.fates)) * 0.6180339887498949 % 1).astype(np.float32)
+        return replace(pool, returns=returns, fates=fates.clip(max=0.9999999), even=True)
 
     def _pool_for(self, step: int) -> Batch:
         number = step // STEPS_PER_POOL
         if self._pool is None or self._pool[0] != number:
-            market, scenario = self.problem.market, self.problem.scenario
-            if not market.stationary:
-                shape = (4 * self.size, scenario.n_periods)
-            elif market.independent and not market.signal_names:
-                shape = (min(INDEPENDENT_POOL, 64 * self.size + 2**14) + self.size, 1)
+            periods = self.problem.timeline.n_periods
+            if not self.problem.market.stationary:
+                shape = (4 * self.size, periods)
+            elif is_memoryless(self.problem):
+                shape = (min(EVEN_POOL, 64 * self.size + 2**14) + self.size, 1)
             else:
-                shape = (self.size, scenario.n_periods + 2 * STEPS_PER_POOL)
-            paths = market.sample(*shape, scenario.dt, self._rng(_POOL, number))
-            self._pool = number, Batch.of(paths)
+                shape = (self.size, periods + 2 * STEPS_PER_POOL)
+            self._pool = number, self._sampled(*shape, self._rng(_POOL, number))
         return self._pool[1]
+
+    def _sampled(self, n_paths: int, n_periods: int, rng: np.random.Generator) -> Batch:
+        timeline = self.problem.timeline
+        paths = self.problem.market.sample(n_paths, n_periods, timeline.dt, rng)
+        return Batch.of(paths, rng if timeline.mortal else None)
 
     def _whole(self, n_paths: int, stream: int) -> Batch:
         """Whole paths, drawn in pieces so that only their float32 copy is ever held."""
-        market, periods = self.problem.market, self.problem.scenario.n_periods
-        rng, size = self._rng(stream, 0), market.chunk_size(periods)
-        returns = np.empty((len(market.asset_names), periods, n_paths), np.float32)
-        signals = np.empty((periods + 1, n_paths, len(market.signal_names)), np.float32)
+        market, timeline = self.problem.market, self.problem.timeline
+        rng, size = self._rng(stream, 0), market.chunk_size(timeline.n_periods)
+        returns = np.empty((len(market.asset_names), timeline.n_periods, n_paths), np.float32)
+        signals = np.empty((timeline.n_periods + 1, n_paths, len(market.signal_names)), np.float32)
         for first in range(0, n_paths, size):
             piece = self.problem.sample(min(size, n_paths - first), rng)
             returns[..., first : first + size] = piece.returns.transpose(2, 0, 1)
             signals[:, first : first + size] = piece.signals
-        return Batch.of(Paths(returns.transpose(1, 2, 0), signals))
+        return Batch.of(
+            Paths(returns.transpose(1, 2, 0), signals), rng if timeline.mortal else None
+        )
 
     def _rng(self, stream: int, index: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(stream, index)))
+
+
+def is_memoryless(problem: Problem) -> bool:
+    """Whether nothing but the household's own state says anything of what is to come."""
+    return problem.market.independent and not problem.market.signal_names
+
+
+def evenly_ordered(returns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A sample of shape (assets, 2^n), reordered so that any stretch of it covers its law evenly.
+
+    It is halved again and again at the median of the asset that varies most, and the parts are
+    then interleaved: the first two entries come from either half, the first four from each quarter.
+    """
+    assets, size = returns.shape
+    parts = returns[:, None]
+    for _ in range(HALVINGS):
+        count, length = parts.shape[1:]
+        values = parts[parts[:, :: count // 32 + 1, :: length // 64].std(2).mean(1).argmax()]
+        # Which half comes first is random, or a short stretch would hold only lower halves.
+        order = (values * rng.choice(np.float32([-1, 1]), (count, 1))).argpartition(length // 2)
+        order += length * np.arange(count)[:, None]
+        parts = parts.reshape(assets, size).take(order.ravel(), 1).reshape(assets, 2 * count, -1)
+    interleaved = np.arange(2**HALVINGS).reshape((2,) * HALVINGS).T.ravel()
+    order = rng.permuted(np.arange(size).reshape(2**HALVINGS, -1), axis=1)[interleaved]
+    return parts.reshape(assets, size).take(order.T.ravel(), 1)

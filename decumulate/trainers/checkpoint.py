@@ -1,55 +1,108 @@
 """All that a run needs to go on exactly as if it had never stopped."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from decumulate.errors import InputError
 from decumulate.policies import Policy
+from decumulate.problem import Problem
+from decumulate.problem.dynamics import State
 from decumulate.tensors import read_tensors, write_tensors
-from decumulate.trainers.adam import Adam
+from decumulate.trainers.optimizers import Optimizer
 from decumulate.trainers.running_best import RunningBest
 
 
 @dataclass
-class State:
+class RunState:
+    problem: Problem
     policy: Policy
     threshold: nn.Parameter
-    optimizers: tuple[Adam, Adam]  # the policy's, and the threshold's
+    optimizers: tuple[Optimizer, Optimizer]  # the policy's, and the threshold's
     best: RunningBest
     step: int = 0
     skipped: int = 0
-    rivals: list[float] = field(default_factory=list)
 
 
-def save_checkpoint(path: Path, state: State) -> None:
-    parts = {"policy": state.policy.state_dict(), "best": state.best.weights}
-    for index, adam in enumerate(state.optimizers):
-        parts[f"adam{index}"] = {"mean": adam.mean, "square": adam.square}
+def save_checkpoint(path: Path, state: RunState) -> None:
+    numbers = [state.step, state.skipped, state.best.value, state.best.w_star]
+    parts = {
+        "run": {
+            "numbers": torch.tensor(numbers, dtype=torch.float64),
+            "threshold": state.threshold,
+        },
+        "problem": _fingerprint(state.problem),
+        "policy": state.policy.state_dict(),
+        "best": state.best.weights,
+    } | {f"optimizer{index}": each.tensors() for index, each in enumerate(state.optimizers)}
     tensors = {f"{part}/{k}": v for part, values in parts.items() for k, v in values.items()}
-    numbers = [state.step, state.skipped, state.best.value, state.best.w_star, *state.rivals]
-    tensors["run/numbers"] = torch.tensor(numbers, dtype=torch.float64)
-    tensors["run/threshold"] = state.threshold
     write_tensors(path, {name: value.detach().cpu().numpy() for name, value in tensors.items()})
 
 
-def load_checkpoint(path: Path, state: State) -> None:
+def load_checkpoint(path: Path, state: RunState, steps: int) -> None:
     parts: dict[str, dict[str, Tensor]] = {"best": {}}
     for name, array in read_tensors(path).items():
         part, _, key = name.partition("/")
         parts.setdefault(part, {})[key] = torch.from_numpy(array)
+    current = "problem" in parts
+    for name, ours in _fingerprint(state.problem).items() if current else ():
+        theirs = parts["problem"][name]
+        if theirs.shape != ours.shape or not torch.allclose(theirs, ours, 1e-9, 0):
+            raise InputError(
+                f"{path} is a checkpoint of a problem with another {name}. Give another file, or "
+                "delete it to train from the start."
+            )
     try:
-        numbers = parts["run"]["numbers"].tolist()
-        step, skipped, state.best.value, state.best.w_star, *state.rivals = numbers
+        step, skipped, value, w_star = parts["run"]["numbers"].tolist()[:4]
+        for index, optimizer in enumerate(state.optimizers if current else ()):
+            optimizer.load(parts[f"optimizer{index}"])
         state.policy.load_state_dict(parts["policy"])
         state.threshold.data.copy_(parts["run"]["threshold"])
-        for index, adam in enumerate(state.optimizers):
-            adam.mean.copy_(parts[f"adam{index}"]["mean"])
-            adam.square.copy_(parts[f"adam{index}"]["square"])
     except (KeyError, ValueError, RuntimeError) as error:
         raise InputError(
-            f"{path} is not a checkpoint of this policy. Delete it to train from the start."
+            f"{path} is not a checkpoint of this policy and optimiser. Delete it to train from "
+            "the start."
         ) from error
-    state.step, state.skipped, state.best.weights = int(step), int(skipped), parts["best"]
+    if current:
+        state.step, state.skipped = int(step), int(skipped)
+        state.best.value, state.best.w_star, state.best.weights = value, w_star, parts["best"]
+    else:  # format 1 gives its weights and W* only, so half of the run is left to settle them
+        state.step = min(int(step), steps // 2)
+
+
+def _fingerprint(problem: Problem) -> dict[str, Tensor]:
+    """Numbers that change with the problem, taken from what it does, so subclasses count too."""
+    timeline, objective = problem.timeline, problem.objective
+    tables: list[Any] = [
+        timeline.least,
+        timeline.most,
+        timeline.flows,
+        timeline.weights,
+        timeline.growth,
+    ]
+    tables += [timeline.moves, timeline.initial_wealth, timeline.debt_growth, timeline.borrow]
+    tables += [timeline.max_stock_fraction]
+    if taxes := timeline.taxes:
+        tables += [*vars(taxes.opening).values(), taxes.tax.base, taxes.tax.knots, taxes.tax.rises]
+        tables += [taxes.required, taxes.estate_rate, taxes.taxable_drag]
+    spending = (2 * timeline.least + timeline.most) / 3
+    final = timeline.scale * np.linspace(-timeline.borrow, 3, 9)
+    w_star = 0.3 * timeline.scale if objective.target is None else objective.target
+    paths = problem.sample(4, np.random.default_rng(0))
+    parts = {
+        "scenario": tables,
+        "objective": [
+            problem.worth(State(spending, *np.indices(spending.shape)), spending),
+            objective.terminal_reward(final, w_star),
+            objective.unpaid_cost,
+        ],
+        "market": [paths.returns, paths.signals],
+    }
+    return {
+        name: torch.tensor(np.concatenate([np.ravel(x) for x in values], dtype=float))
+        for name, values in parts.items()
+    }

@@ -10,8 +10,11 @@ from torch import Tensor
 from decumulate.errors import InputError
 from decumulate.policies import Policy
 from decumulate.problem import Objective
-from decumulate.problem.shortfall import sample_shortfall
+from decumulate.problem.shortfall import ending_value, expected_shortfall
 from decumulate.trainers.engines import Endings
+
+# Paths that are dealt their returns by rank depend on each other, so errors come from groups.
+_GROUPS = 8
 
 
 @dataclass(frozen=True)
@@ -28,39 +31,46 @@ class RunningBest:
         self.weights: dict[str, Tensor] = {}
 
     def offer(self, policy: Policy, w_star: float, endings: Endings) -> Validation:
-        value = float(self._rewards(endings).mean())
+        value = float(true_rewards(self.objective, endings).mean())
         if math.isfinite(value) and value > self.value:
-            self.value, self.w_star, self.weights = value, w_star, _copy_of(policy)
-        shortfall = sample_shortfall(endings.final_wealth, self.objective.alpha)[1]
-        return Validation(value, float(endings.totals.mean(dtype=float)), shortfall)
+            self.value, self.w_star, self.weights = value, w_star, copy_of(policy)
+        shortfall = expected_shortfall(_array(endings.final_wealth), None, self.objective.alpha)
+        return Validation(value, float(_array(endings.spent).mean()), shortfall)
 
     def settle(
         self, policy: Policy, w_star: float, evaluate: Callable[[], Endings], *, strict: bool
-    ) -> None:
-        """Take `policy`, the last model, as the best unless it is worse.
+    ) -> float:
+        """Leave `policy` as the last model unless the best is better; returns the W* of that one.
 
-        Unless `strict`, worse means by over two paired standard errors. Late models differ by
-        less than held-out paths can tell, and choosing among them by noise loses accuracy.
+        Unless `strict`, better means by over three standard errors. Late models differ by less
+        than held-out paths can tell, and choosing among them by noise loses accuracy.
         """
         if not self.weights:
             raise InputError(
                 f"{type(policy).__name__} gave NaN on some paths throughout training. It must be "
                 "finite at any wealth, zero and debt included."
             )
-        last_weights, last = _copy_of(policy), self._rewards(evaluate())
+        last_weights, last = copy_of(policy), true_rewards(self.objective, evaluate())
         policy.load_state_dict(self.weights)
-        lead = self._rewards(evaluate()) - last
-        margin = 0 if strict else 2 * lead.std() / math.sqrt(len(lead))
-        if lead.mean() <= margin:  # never true of NaN
-            self.value, self.w_star, self.weights = float(last.mean()), w_star, last_weights
-
-    def _rewards(self, endings: Endings) -> np.ndarray:
-        """Each path's reward at W* = the α-quantile, where their mean is the true objective."""
-        final = endings.final_wealth.astype(float)
-        quantile = sample_shortfall(final, self.objective.alpha)[0]
-        earned = self.objective.withdrawal_weight * endings.totals.astype(float)
-        return earned + self.objective.terminal_reward(final, quantile)
+        lead = true_rewards(self.objective, evaluate()) - last
+        groups = [group.mean() for group in np.array_split(lead, min(_GROUPS, len(lead)))]
+        margin = 0 if strict else 3 * np.std(groups, ddof=1) / math.sqrt(len(groups))
+        if not lead.mean() <= margin:  # NaN included
+            return self.w_star
+        policy.load_state_dict(last_weights)
+        return w_star
 
 
-def _copy_of(policy: Policy) -> dict[str, Tensor]:
+def true_rewards(objective: Objective, endings: Endings) -> np.ndarray:
+    """Each path's reward at the policy's best W*, where their mean is its objective."""
+    final = _array(endings.final_wealth)
+    _, w_star = ending_value(objective, final)
+    return _array(endings.earned) + objective.terminal_reward(final, w_star)
+
+
+def copy_of(policy: Policy) -> dict[str, Tensor]:
     return {name: value.clone() for name, value in policy.state_dict().items()}
+
+
+def _array(values: Tensor) -> np.ndarray:
+    return values.detach().cpu().double().numpy()

@@ -1,13 +1,14 @@
 """The trainer's hyper-parameters."""
 
-import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
-from decumulate.errors import InputError, check_integer, check_number
+from decumulate.errors import InputError, check_integer, check_number, warn
 
 ENGINES = ("auto", "table", "autograd")
 # (steps, batch_size). A path costs the autograd engine about a hundred times as much.
-DEFAULT_SIZES = {"table": (2000, 16384), "autograd": (800, 2048)}
+DEFAULT_SIZES = {"table": (1000, 8192), "autograd": (800, 2048)}
 
 
 @dataclass(frozen=True)
@@ -16,6 +17,11 @@ class TrainerSettings:
 
     W*, its learning rate and the loss are in thousandths of initial wealth: the paper's own
     units in its base case, and the same run whatever unit money is typed in.
+
+    Attributes:
+        optimizer: Makes a torch optimiser of the policy's parameters: a class, or a `partial` of
+            one. It is passed `lr=learning_rate`, unless it is a `partial` that has its own.
+        scheduler: Makes a torch scheduler of that optimiser, which is stepped at every step.
     """
 
     steps: int | None = None
@@ -27,17 +33,19 @@ class TrainerSettings:
     milestones: tuple[float, ...] | None = None
     decay: float = 0.2
     beta1: float = 0.9
-    beta2: float = 0.99
+    beta2: float = 0.95
     weight_decay: float = 0.0
     training_paths: int | None = None
-    validation_paths: int = 131072
-    evaluations: int = 20
-    smoothing: float = 0.1
-    kappa_warmup: float = 0.2
+    validation_paths: int = 32768
+    evaluations: int = 10
+    smoothing: float = 0.03
+    kappa_warmup: float = 0.0
     start_spread: float = 0.5
-    warm_shrink: float = 0.5
-    trial_share: float = 0.2
+    warm_shrink: float = 1.0
+    trial_share: float = 0.5
     nodes: int | None = None
+    optimizer: Callable[..., Any] | None = None
+    scheduler: Callable[..., Any] | None = None
 
     def __post_init__(self) -> None:
         if self.engine not in ENGINES:
@@ -69,18 +77,44 @@ class TrainerSettings:
         check_number("trainer.warm_shrink", self.warm_shrink, above=0, at_most=1)
         check_number("trainer.trial_share", self.trial_share, at_least=0, at_most=1)
         check_number("trainer.start_spread", self.start_spread, at_least=0, at_most=3)
+        self._check_parts()
+        if self.kappa_warmup:
+            warn(
+                "trainer.kappa_warmup has no effect, since W* is searched for first. Leave it out."
+            )
+
+    @property
+    def sets_rate(self) -> bool:
+        """Whether `learning_rate` is the optimiser's."""
+        return "lr" not in getattr(self.optimizer, "keywords", ())
 
     def on_engine(self, engine: str) -> "TrainerSettings":
         """These settings with the engine settled, and its sizes wherever none were given."""
         steps, batch_size = DEFAULT_SIZES[engine]
         batch_size = self.batch_size or min(batch_size, self.training_paths or batch_size)
-        # In a small batch the table, and not the paths, is most of a step's cost.
-        nodes = self.nodes or (256 if batch_size > 10_000 else 128)
-        steps = self.steps or steps
+        nodes, steps = self.nodes or 256, self.steps or steps
         return replace(self, engine=engine, steps=steps, batch_size=batch_size, nodes=nodes)
 
-    def rate_factor(self, progress: float) -> float:
-        """What both learning rates are multiplied by, as `progress` goes from 0 to 1."""
-        if self.milestones is not None:
-            return self.decay ** sum(progress >= milestone for milestone in self.milestones)
-        return min(1.0, 0.05 + progress / 0.02) * (1 + math.cos(math.pi * progress)) / 2
+    def _check_parts(self) -> None:
+        replaced = {
+            "optimizer": (
+                "beta1",
+                "beta2",
+                "weight_decay",
+                *["learning_rate"] * (not self.sets_rate),
+            ),
+            "scheduler": ("milestones", "decay"),
+        }
+        for part, keys in replaced.items():
+            if (make := getattr(self, part)) is None:
+                continue
+            if not callable(make):
+                raise InputError(
+                    f"trainer.{part} is {make!r:.60}; give its class, or a functools.partial of it."
+                )
+            for key in keys:
+                if getattr(self, key) != getattr(TrainerSettings, key):
+                    raise InputError(
+                        f"trainer.{key} would have no effect beside trainer.{part}. Leave it out, "
+                        f"and give that {part} its own arguments."
+                    )

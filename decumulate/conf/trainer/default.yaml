@@ -8,14 +8,16 @@ initial_w_star: null    # null is the untrained policy's alpha-quantile of final
 milestones: null        # shares of the run at which both rates fall by `decay`; null is a cosine
 decay: 0.2
 beta1: 0.9
-beta2: 0.99
+beta2: 0.95
 weight_decay: 0.0       # on the policy, never on W*
 training_paths: null    # a fixed training set; null draws new paths throughout
-validation_paths: 131072  # on which the best model is judged, without a fixed training set
-evaluations: 20         # how often it is judged, and a checkpoint saved
-smoothing: 0.1          # the first width of the shortfall's rounded kink, as a share of wealth
-kappa_warmup: 0.2       # the share of a cold run over which kappa rises from 1
+validation_paths: 32768  # on which the best model is judged, without a fixed training set
+evaluations: 10         # how often it is judged, and a checkpoint saved
+smoothing: 0.03         # the first width of the shortfall's rounded kink, as a share of wealth
+kappa_warmup: 0.0       # the share of a cold run over which kappa rises from 1
 start_spread: 0.5       # half the paths start within exp(± this) times the initial wealth
-warm_shrink: 0.5        # a warm start multiplies the weights by this, to free saturated outputs
-trial_share: 0.2        # if W* ends near zero, two others are tried for this share of `steps` each
+warm_shrink: 1.0        # a warm start multiplies the weights by this, to free saturated outputs
+trial_share: 0.5        # if W* ends near zero, two others are tried for this share of `steps` each
 nodes: null             # the table's wealths: null is 256, or 128 up to a batch of 10,000
+optimizer: null         # a torch optimiser in place of Adam, by _target_ and its arguments
+scheduler: null         # a torch scheduler, likewise, stepped at every step
