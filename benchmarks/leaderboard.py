@@ -1,56 +1,118 @@
-"""Every policy on the paper's base case, as a Markdown table: its gap, and its time to train."""
+"""Every policy on every task, as Markdown tables: the gaps, then the first task in detail.
 
+Each finished cell is kept in a file, so a run can be stopped, or split by --tasks and --rows.
+"""
+
+import argparse
+import json
 import time
-from collections.abc import Callable
-from functools import partial
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import torch
+from hydra.utils import instantiate
+from omegaconf import OmegaConf
 from threadpoolctl import threadpool_limits
 
 import decumulate
-from decumulate.policies import BarrierPolicy, MLPPolicy, PaperPolicy, Policy, PolicySpec, rules
+from decumulate.envs import TASKS, task
+from decumulate.files import write_json
+from decumulate.policies import PolicySpec
+from decumulate.reference_hjb import Solution
 from examples.custom_architecture import ResidualPolicy
 from examples.ppo import TIMESTEPS, train_ppo
 
-PROBLEM = decumulate.Problem()
-SPEC = PolicySpec.of(PROBLEM)
-RULES = {
-    "four_percent": rules.FourPercentRule,
-    "fixed_percentage": rules.FixedPercentage,
-    "variable_percentage": rules.VariablePercentage,
-    "glide_path": rules.GlidePath,
-    "guyton_klinger": rules.GuytonKlinger,
+CONFIGS = {
+    path.stem: path
+    for path in sorted(Path(str(files("decumulate.conf") / "policy")).glob("*.yaml"))
+    if path.stem != "custom"
 }
+ROWS = (*CONFIGS, "example", "ppo")
 
 
-def trained(kind: type[Policy]) -> Policy:
+def make_agent(row: str, problem: decumulate.Problem, ppo_steps: int) -> Any:
+    if row == "ppo":
+        return train_ppo(problem, ppo_steps)
     torch.manual_seed(0)
-    return decumulate.train(kind(SPEC), PROBLEM).policy
+    spec = PolicySpec.of(problem)
+    if row == "example":
+        policy = ResidualPolicy(spec)
+    else:
+        policy = instantiate(OmegaConf.load(CONFIGS[row]), _partial_=True, _convert_="all")(spec)
+    return decumulate.train(policy, problem).policy if list(policy.parameters()) else policy
 
 
-def main() -> None:
-    makers: dict[str, Callable[[], Any]] = {
-        "`barrier` (default)": partial(trained, BarrierPolicy),
-        "`mlp`": partial(trained, MLPPolicy),
-        "`paper`, on the default trainer": partial(trained, PaperPolicy),
-        "the custom example": partial(trained, ResidualPolicy),
-        f"PPO, {TIMESTEPS:,} steps": partial(train_ppo, PROBLEM),
-    } | {f"`{name}`": partial(rule, SPEC) for name, rule in RULES.items()}
-    optimum, rows = decumulate.solve(PROBLEM), []
-    for name, make in makers.items():
-        start = time.perf_counter()
-        agent = make()
+@cache
+def solved(name: str) -> Solution:
+    return decumulate.solve(task(name))
+
+
+def cell(row: str, name: str, options: argparse.Namespace) -> dict[str, Any]:
+    size = f"-{options.ppo_steps}" if row == "ppo" else ""
+    path = options.cache / f"{name}-{row}{size}.json"
+    if options.fresh or not path.exists():
+        problem, start = solved(name).problem, time.perf_counter()
+        agent = make_agent(row, problem, options.ppo_steps)
         seconds = time.perf_counter() - start
-        rows.append((decumulate.score(agent, PROBLEM, reference=optimum), name, seconds))
-    print("| policy | gap, % | as spending a year | spending | worst 5% | training, s |")
-    print("|---|--:|--:|--:|--:|--:|")
-    for score, name, seconds in sorted(rows, key=lambda row: row[0].gap):
-        gap = f"{score.gap_percent:.3f}"
-        if score.standard_error:
-            gap = f"{score.gap_percent:.2f} ± {100 * score.standard_error / optimum.objective:.2f}"
-        figures = f"{score.gap_spending:.3f} | {score.mean_withdrawal:.1f}"
-        print(f"| {name} | {gap} | {figures} | {score.expected_shortfall:.1f} | {seconds:.0f} |")
+        score = decumulate.score(agent, problem, reference=solved(name))
+        write_json(path, score.as_dict() | {"seconds": seconds})
+    return json.loads(path.read_text())
+
+
+def gap_of(score: dict[str, Any]) -> float:
+    """In percent of the optimum; or of the baseline, which a good policy beats."""
+    if score["gap_percent"] is not None:
+        return score["gap_percent"]
+    return -100 * score["advantage"] / abs(score["reference_objective"])
+
+
+def shown(score: dict[str, Any]) -> str:
+    if not (error := score["advantage_standard_error"]):
+        return f"{gap_of(score):.3f}"
+    return f"{gap_of(score):.2f} ± {100 * error / abs(score['reference_objective']):.2f}"
+
+
+def print_table(head: list[str], lines: list[list[str]]) -> None:
+    print(f"| policy | {' | '.join(head)} |\n|---|{'--:|' * len(head)}")
+    for line in lines:
+        print(f"| {' | '.join(line)} |")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--tasks", nargs="+", choices=TASKS, default=TASKS)
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=ROWS)
+    parser.add_argument("--ppo-steps", type=int, default=TIMESTEPS)
+    parser.add_argument("--cache", type=Path, default=Path("runs/leaderboard"))
+    parser.add_argument("--fresh", action="store_true", help="run finished cells again")
+    options = parser.parse_args(arguments)
+    options.cache.mkdir(parents=True, exist_ok=True)
+    cells = {row: [cell(row, name, options) for name in options.tasks] for row in options.rows}
+    rows = sorted(cells, key=lambda row: gap_of(cells[row][0]))
+    titles = {"example": "the custom example", "ppo": f"PPO, {options.ppo_steps:,} steps"}
+    titles = {row: titles.get(row, f"`{row}`") for row in rows}
+
+    print("Gap in percent. Where no optimum is known (†), it is measured from the baseline.\n")
+    kinds = (score["reference_kind"] for score in cells[rows[0]])
+    head = [x + " †" * (kind == "baseline") for x, kind in zip(options.tasks, kinds, strict=True)]
+    print_table(head, [[titles[row], *map(shown, cells[row])] for row in rows])
+    print(f"\nOn {options.tasks[0]}:\n")
+    columns = {
+        "gap_spending": ("as spending a year", ".3f"),
+        "mean_withdrawal": ("spending", ".1f"),
+        "expected_shortfall": ("worst 5%", ".1f"),
+        "seconds": ("training, s", ".0f"),
+    }
+    lines = []
+    for row in rows:
+        score = cells[row][0]
+        rest = (
+            "" if score[key] is None else f"{score[key]:{x}}" for key, (_, x) in columns.items()
+        )
+        lines.append([titles[row], shown(score), *rest])
+    print_table(["gap, %", *(title for title, _ in columns.values())], lines)
 
 
 if __name__ == "__main__":

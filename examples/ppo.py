@@ -49,19 +49,16 @@ class NativeVecEnv(VecEnv):
 def train_ppo(problem, timesteps=TIMESTEPS, seed=0):
     """Only rewards are scaled, so the model acts on the environment's own observations."""
     envs = gymnasium.make_vec(
-        "decumulate:Decumulation-v0",
-        num_envs=N_ENVS,
-        autoreset_mode="SameStep",
-        scenario=problem.scenario,
-        objective=problem.objective,
-        market=problem.market,
+        "decumulate:Decumulation-v0", num_envs=N_ENVS, autoreset_mode="SameStep", problem=problem
     )
+    if problem.seeks_threshold:
+        envs = learn_w_star(envs, rate=1e-4)
     # Returns of the order of one, whatever the money unit and κ.
     scale = problem.scenario.initial_wealth * max(1, problem.objective.shortfall_weight)
     model = PPO(
         "MlpPolicy",
-        NativeVecEnv(learn_w_star(envs, rate=1e-4), scale),
-        gamma=1,  # the objective is not discounted
+        NativeVecEnv(envs, scale),
+        gamma=1,  # the rewards add up to the objective as they are
         gae_lambda=0.5,
         n_steps=problem.scenario.n_periods + 1,
         batch_size=N_ENVS,
