@@ -129,7 +129,7 @@ class VariablePercentage(_Percentage):
         relief = (np.diff(timeline.flows, axis=0) > 0).any(1) | (spends[:-1] & ~spends[1:])
         ends = np.flatnonzero(np.r_[relief, True])
         ends = np.where(ends < dates[:, None], dates[-1], ends)  # one that is past binds no more
-        self._slopes, self._bases = np.zeros((2, *timeline.flows.shape, ends.shape[1]))
+        self._slopes, self._bases = np.zeros((2, *timeline.flows.shape, len(ends[0])))
         for date in dates[spends]:
             discount = (1 + real_return) ** (-timeline.dt * (dates[date:] - date))
             annuity = (discount * spends[date:]).cumsum()[ends[date] - date]

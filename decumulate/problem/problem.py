@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decumulate.errors import InputError
+from decumulate.errors import InputError, checked_seed
 from decumulate.markets import KouMarket, Market, Paths
 from decumulate.markets.checking import check_market
 from decumulate.problem.arrays import Array, where
@@ -80,7 +80,8 @@ class Problem:
         return self.market.sample(n_paths, self.timeline.n_periods, self.timeline.dt, rng)
 
     def test_paths(self, n_paths: int, seed: int) -> Iterator[Paths]:
-        return self.market.test_paths(n_paths, self.timeline.n_periods, self.timeline.dt, seed)
+        timeline = self.timeline
+        return self.market.test_paths(n_paths, timeline.n_periods, timeline.dt, checked_seed(seed))
 
     @cached_property
     def _weights(self) -> np.ndarray:

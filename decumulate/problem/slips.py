@@ -145,7 +145,7 @@ def _check_preset(scenario: "Scenario", law: TaxLaw) -> None:
     if law.depends_on_age and scenario.start_age is None:
         raise InputError(f"scenario.tax.preset ({law.name}) depends on age; add scenario.age.")
     first_band = law.single.deduction + next((x for x, _ in law.single.brackets if x), 0)
-    limits = [x.max_withdrawal or 0 for x in (scenario, *scenario.phases)]
+    limits = [scenario.max_withdrawal, *(x.max_withdrawal or 0 for x in scenario.phases)]
     most = max(limits) or scenario.initial_wealth
     if max(most, scenario.initial_wealth / 25) < first_band / 20:
         raise InputError(

@@ -1,3 +1,7 @@
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import torch
@@ -153,3 +157,22 @@ def test_misuse_is_refused():
         env.after_withdrawal(0.5)
     with pytest.raises(InputError, match="w_star"):
         env.w_star = torch.ones(2)
+
+
+def test_the_example_loop_trains_a_policy_with_memory(monkeypatch):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples/own_training_loop.py"))
+    dates = []
+
+    class Remembering(example["TwoNetworks"]):
+        def reset(self):
+            self.last, self.count = 0, 0
+
+        def withdrawal(self, obs):
+            dates.append((self.count, int(obs.step[0])))
+            self.last, self.count = (self.last + super().withdrawal(obs)) / 2, self.count + 1
+            return self.last
+
+    monkeypatch.setitem(example["main"].__globals__, "TwoNetworks", Remembering)
+    monkeypatch.setattr("decumulate.score", lambda *_: SimpleNamespace(objective=0, gap_percent=0))
+    example["main"](2)
+    assert dates == [(date, date) for date in range(31)] * 2

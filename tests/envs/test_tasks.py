@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gymnasium
 import numpy as np
 import pytest
@@ -6,6 +8,9 @@ from gymnasium.utils.env_checker import check_env
 from decumulate import InputError, Problem, Scenario
 from decumulate.envs import TASKS, DecumulationEnv, DecumulationVectorEnv, DifferentiableEnv, task
 from decumulate.markets import KouMarket, Paths, PredictableMarket
+from decumulate.policies import PolicySpec, as_agent
+from decumulate.policies.rules import VariablePercentage
+from decumulate.reference_hjb.exact import exact_outcome
 
 IDS = [f"decumulate:{name.title().replace('_', '')}-v0" for name in TASKS]
 # Numbers observed, numbers in an action, and the return of `fixed_episode`.
@@ -117,3 +122,17 @@ def test_a_problem_is_taken_whole_and_its_target_is_w_star(kind):
         kind(problem=problem, market=KouMarket())
     with pytest.raises(InputError, match=r"objective\.target"):
         kind(problem=problem, w_star=50)
+
+
+@pytest.mark.parametrize("name", ["household", "couple", "signal", "taxed"])
+def test_the_mean_return_of_an_agent_is_its_exact_score(name):
+    problem, size = task(name), 10_000
+    problem = replace(problem, objective=replace(problem.objective, target=0.0))
+    rule = VariablePercentage(PolicySpec.of(problem), stock_fraction=0.6)
+    exact = exact_outcome(rule, problem)
+    env, agent = DecumulationVectorEnv(size, problem=problem), as_agent(rule)
+    obs, earned, living = env.reset(seed=0)[0], 0, np.ones(size, bool)
+    while living.any():
+        obs, rewards, ended, *_ = env.step(agent(obs))
+        earned, living = earned + rewards * living, living & ~ended
+    assert earned.mean() == pytest.approx(exact.objective, abs=4 * earned.std() / size**0.5)

@@ -9,8 +9,18 @@ from gymnasium.wrappers.vector import NormalizeObservation, NormalizeReward, Rec
 from decumulate import InputError
 from decumulate.envs import DecumulationEnv, DecumulationVectorEnv, Problem, Scenario
 from decumulate.markets import KouMarket, Market, Paths, PredictableMarket
+from decumulate.problem import Accounts, Mortality, Partner, Tax
 
 SHORT = Scenario(initial_wealth=150, years=3)
+# One dies for certain in the first year, and the other in the third.
+DOOMED = Scenario(
+    years=4,
+    borrow=False,
+    mortality=Mortality(70, (1, 1, 1, 1)),
+    partner=Partner(70, (0, 0, 1, 1)),
+    accounts=Accounts(30, 100, 20),
+    tax=Tax(((10, 0.2),), estate_rate=0.3),
+)
 
 
 class RepeatingMarket(Market):
@@ -41,8 +51,9 @@ def assert_same(ours, theirs):
 
 @pytest.mark.parametrize("staggered", [False, True])
 @pytest.mark.parametrize("mode", AutoresetMode)
-def test_every_autoreset_mode_matches_gymnasiums_own_vectoriser(mode, staggered):
-    settings = {"scenario": SHORT, "market": RepeatingMarket()}
+@pytest.mark.parametrize("scenario", [SHORT, DOOMED], ids=["plain", "deaths and tax"])
+def test_every_autoreset_mode_matches_gymnasiums_own_vectoriser(scenario, mode, staggered):
+    settings = {"scenario": scenario, "market": RepeatingMarket()}
     ours = DecumulationVectorEnv(3, autoreset_mode=mode, **settings)
     theirs = SyncVectorEnv([lambda: DecumulationEnv(**settings)] * 3, autoreset_mode=mode)
 
