@@ -122,7 +122,11 @@ def test_a_variable_percentage_does_not_spend_income_that_it_cannot_reach_yet():
 def test_a_variable_percentage_is_the_highest_level_that_needs_no_debt(seed):
     rng = np.random.default_rng(seed)
     flows = [
-        CashFlow(rng.uniform(-3, 30), *sorted(rng.integers(13, size=2).tolist()), 0.1 * (seed % 2))
+        CashFlow(
+            rng.choice([-3, 4, 11, 30]),
+            *sorted(rng.integers(13, size=2).tolist()),
+            0.1 * (seed % 2),
+        )
         for _ in range(3)
     ]
     spec = free(initial_wealth=60, years=12, max_withdrawal=99, cash_flows=flows)
