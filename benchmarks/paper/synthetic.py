@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 
 from benchmarks.paper import published
+from benchmarks.paper.figures import control_figure, fan_figure
 from benchmarks.paper.study import Study, points
 from decumulate import Objective, Problem, solve
 from decumulate.policies import Policy
 from decumulate.reference_hjb.exact import exact_outcome
 from decumulate.reference_hjb.fourier2d import solve_fourier2d
 from decumulate.reference_hjb.monte_carlo import simulate
-from decumulate.reports.figures import control_figure, fan_figure
 from decumulate.reports.four_percent import four_percent
 from decumulate.reports.sample import Sample
 from decumulate.trainers.batches import Batches

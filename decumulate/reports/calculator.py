@@ -8,28 +8,29 @@ from typing import Any
 import numpy as np
 
 from decumulate.problem import Problem
+from decumulate.reports.reserve import mean_bond_return, reserves
 from decumulate.reports.wording import decimals, period_name
-
-# Controls are kept as whole multiples of this, which is far finer than the page shows them.
-_QUANTUM = 2.0**-17
 
 
 def calculator_data(problem: Problem, controls: Mapping[str, np.ndarray]) -> dict[str, Any]:
     """`controls` are the arrays of `controls.safetensors`, laid out as in `TablePolicy`."""
     timeline, market, taxes = problem.timeline, problem.market, problem.timeline.taxes
     nodes, weights = len(controls["wealth"]), controls["weights"]
-    tables = {"shares": controls["shares"]} | ({"draws": controls["draws"]} if taxes else {})
-    stocks = [at for at in range(len(market.asset_names)) if at != market.bond_index]
-    tables |= {f"weights{at}": weights[..., at] / weights.sum(-1) for at in stocks}
+    # Each is rounded to far less than the page shows of it: money whole, and weights in percent.
+    tables = {"shares": _packed(controls["shares"], nodes, 2.0**-18)}
+    if taxes:
+        tables["draws"] = _packed(controls["draws"], nodes, 2.0**-22)
+    for at in set(range(len(market.asset_names))) - {market.bond_index}:
+        tables[f"weights{at}"] = _packed(weights[..., at] / weights.sum(-1), nodes, 2.0**-13)
     by_date = {"least": timeline.least, "most": timeline.most, "flows": timeline.flows}
+    by_date["reserve"] = reserves(timeline, mean_bond_return(problem))
     if taxes:
         by_date |= {"base": taxes.tax.base, "knots": taxes.tax.knots, "rises": taxes.tax.rises}
         by_date["netKnots"], by_date["netRises"] = taxes.tax.inverse
         by_date["required"] = taxes.required
         by_date |= {"intoDeferred": taxes.into_deferred, "intoExempt": taxes.into_exempt}
     return {
-        "tables": {name: _packed(table.reshape(-1, nodes)) for name, table in tables.items()},
-        "quantum": _QUANTUM,
+        "tables": tables,
         "nodes": nodes,
         "scale": timeline.scale,
         "axis": controls["axis"].tolist(),
@@ -47,12 +48,15 @@ def calculator_data(problem: Problem, controls: Mapping[str, np.ndarray]) -> dic
     }
 
 
-def _packed(rows: np.ndarray) -> str:
-    """Second differences are tiny where a table is smooth, so a page can carry all of it."""
-    whole = (rows.astype(float) / _QUANTUM).round().clip(-(2**29), 2**29).astype("<i4")
-    bends = np.diff(whole, 2, prepend=np.zeros((len(rows), 2), "<i4"))
-    # The lowest bytes of all come first, and so on: the higher ones are long runs of zeros.
+def _packed(table: np.ndarray, nodes: int, unit: float) -> tuple[float, str]:
+    """As whole multiples of `unit`, so small that a page can carry all of it.
+
+    Second differences along wealth are tiny where a table is smooth. Their sign goes to the lowest
+    bit and the lowest bytes of all come first, which leaves the rest as long runs of zeros.
+    """
+    whole = (table.reshape(-1, nodes) / unit).round().clip(-(2**30), 2**30).astype("<i4")
+    bends = np.diff(whole, 2, prepend=np.zeros((len(whole), 2), "<i4"))
     folded = ((bends << 1) ^ (bends >> 31)).astype("<i4", order="C")
-    planes = folded.view(np.uint8).reshape(-1, 4).T.tobytes()
     packer = zlib.compressobj(strategy=zlib.Z_RLE)
-    return base64.b64encode(packer.compress(planes) + packer.flush()).decode()
+    packed = packer.compress(folded.view(np.uint8).reshape(-1, 4).T.tobytes()) + packer.flush()
+    return unit, base64.b64encode(packed).decode()

@@ -4,6 +4,7 @@ from decumulate.policies import PolicySpec
 from decumulate.policies.rules import FourPercentRule
 from decumulate.problem import Problem
 from decumulate.reference_hjb.exact import best_outcome
+from decumulate.reference_hjb.monte_carlo import simulate
 from decumulate.reference_hjb.outcome import Outcome
 
 # The rule's default here, which is the paper's, and the one with which it is usually quoted.
@@ -11,17 +12,22 @@ STOCK_FRACTION, USUAL_STOCK_FRACTION = 0.4, 0.6
 
 
 def four_percent(problem: Problem, stock_fraction: float = STOCK_FRACTION) -> Outcome:
-    """`FourPercentRule` within the scenario's limits; exact where that can be."""
+    """`FourPercentRule` within the scenario's limits."""
     rule = FourPercentRule(PolicySpec.of(problem, signals=False), stock_fraction=stock_fraction)
-    return best_outcome(rule, problem, 600_000 // problem.timeline.n_periods, log_step=0.004)
+    n_paths = 600_000 // problem.timeline.n_periods
+    # With a second axis an exact score would take longer than all the rest of a report.
+    if problem.timeline.taxes or not problem.market.independent:
+        return simulate([rule], problem, n_paths // 2)[0].outcome
+    return best_outcome(rule, problem, n_paths, log_step=0.004)
 
 
 def four_percent_meaning(problem: Problem) -> str:
     timeline = problem.timeline
     start = "savings at retirement" if timeline.retirement_step else "starting savings"
     income = ", and spends any income on top" if timeline.income.any() else ""
+    tax = " Tax comes out of what it takes." if timeline.taxes else ""
     return (
         f"The 4% rule takes 4% of the {start} every year, raised with inflation{income}. It is "
         "held to the same limits on spending as the plan, and gets no more than the minimum once "
-        "the money has run out."
+        f"the money has run out.{tax}"
     )

@@ -53,7 +53,7 @@ def key_figures(
         end = "at the second death" if timeline.n_lives > 1 else "at death"
     taxed = ", after tax" if timeline.taxes and timeline.taxes.estate_rate else ""
     rows.append(KeyFigure(f"Left {end}", median, f"{_debt(median)}in the median outcome{taxed}"))
-    if timeline.borrow or tail != money(0, scale):
+    if timeline.borrow:
         label = f"{worst(problem).capitalize()} of outcomes"
         rows.append(KeyFigure(label, tail, f"{_debt(tail) or 'left '}{end}, on average"))
     if result["worst_cohort"]:
@@ -161,7 +161,7 @@ def _running_short(result: Result, problem: Problem, outlook: "Outlook | None") 
     if len(dates) >= (1 if result["worst_cohort"] else 10):
         detail += f", typically from {when(timeline, int(dates[len(dates) // 2]))}"
     if timeline.borrow and short:
-        detail += f"; {chance(result['ruin_probability'])} end in debt"
+        detail += f"; the chance of ending in debt is {chance(result['ruin_probability'])}"
     return KeyFigure("Chance of running short", chance(short), detail)
 
 

@@ -145,9 +145,9 @@ class Outlook:
         if (short := done.short(timeline)[: last + 1, path]).any():
             words += f"The money first runs short at {when(timeline, int(short.argmax()))}. "
         left = done.left[last, path]
-        state = (
-            f"the debt is {rough(-left, scale)}" if left < 0 else f"{rough(left, scale)} is left"
-        )
+        state = f"{rough(left, scale) if left else 'nothing'} is left"
+        if left < 0:
+            state = f"the debt is {rough(-left, scale)}"
         return f"{words}At {when(timeline, last)}, {state}."
 
     def _account_moves(self) -> str:

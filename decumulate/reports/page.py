@@ -40,10 +40,12 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # folding constants takes longer than filling a page
     )
     environment.filters.update(
         stated=wording.stated,
         chance=wording.chance,
+        roughly=wording.rough_chance,
         compact=wording.compact,
         counted=wording.count,
         significant=wording.significant,

@@ -14,7 +14,7 @@ from decumulate.files import write_atomically
 from decumulate.reports.wording import compact
 
 INK, GREY, RULE = "#1f2933", "#52606d", "#e4e7eb"
-BLUE, ORANGE, GREEN = "#0b5cad", "#c2410c", "#0f766e"
+BLUE, ORANGE = "#0b5cad", "#c2410c"
 FONT_SIZE = 9
 
 

@@ -46,7 +46,7 @@ def final_wealth(sample: Sample) -> Chart:
     problem = sample.problem
     least_width, tail = problem.timeline.initial_wealth / 10, problem.objective.alpha
     final = sample.done.final_wealth
-    return charts.histogram("What is left", final, least_width, tail, worst(problem))
+    return charts.histogram("Final wealth", final, least_width, tail, worst(problem))
 
 
 def control_charts(

@@ -23,7 +23,12 @@ from decumulate.reports.sample import Sample
 from decumulate.reports.schedule import Schedule
 from decumulate.reports.steady_spending import spending_between, steady_spending
 from decumulate.reports.wording import life_names, period_name, stock_name
-from decumulate.reports.yardsticks import UsualOrder, yardsticks, yearly_returns
+from decumulate.reports.yardsticks import (
+    UsualOrder,
+    four_percent_rules,
+    returns_note,
+    with_lower_returns,
+)
 
 
 def write_run_report(
@@ -46,7 +51,7 @@ def write_run_report(
     market, result = problem.market, score.as_dict() | {"w_star": w_star}
     sample = Sample.of(policy, problem)
     outlook = Outlook(sample)
-    stories = outlook.stories()
+    stories, lower = outlook.stories(), with_lower_returns(policy, sample)
     schedule = controls and Schedule.of(policy, sample, controls)
     # A file left by an earlier run in this folder would pass for this plan's.
     for name in ("plan.csv", "paths.csv"):
@@ -74,8 +79,10 @@ def write_run_report(
         final_wealth=run_charts.final_wealth(sample),
         survivors=_survivors(outlook),
         accounts=problem.timeline.taxes and _accounts(policy, sample),
-        returns=list(zip(market.asset_names, *yearly_returns(sample), strict=True)),
-        yardsticks=yardsticks(policy, sample, score),
+        returns=list(zip(market.asset_names, *sample.yearly_returns, strict=True)),
+        returns_note=returns_note(sample, lower),
+        yardsticks={"This plan": score, "This plan, returns 2 points lower": lower}
+        | four_percent_rules(problem),
         steady=partial(steady_spending, problem),
         rule_meaning=four_percent_meaning(problem),
         calculator=controls and calculator_data(problem, controls),

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from decumulate.markets import Paths
+from decumulate.markets import KouMarket, Paths
 from decumulate.policies import Policy
 from decumulate.problem import Problem
 from decumulate.reference_hjb.monte_carlo import Simulation
@@ -53,6 +53,18 @@ class Sample:
     def wealth_bands(self) -> list[np.ndarray]:
         """By life state."""
         return [self.bands(self.done.wealth, i) for i in range(self.problem.timeline.n_lives)]
+
+    @cached_property
+    def yearly_returns(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each asset's mean real return over a year, and the lower rate at which it compounds."""
+        market, timeline = self.problem.market, self.problem.timeline
+        shape = timeline.years, timeline.periods_per_year, len(self.paths)
+        yearly = [x.reshape(shape).prod(1) for x in np.moveaxis(self.paths.returns, -1, 0)]
+        means = np.array([asset.mean(dtype=float) for asset in yearly])
+        if type(market) is KouMarket:  # known exactly, where a sample may miss the last digit
+            means = np.exp([asset.mu for asset in market.assets.values()])
+        logs = [np.log(asset.clip(min=1e-9)).mean(dtype=float) for asset in yearly]
+        return means - 1, np.expm1(logs)
 
     def among(self, life: int) -> np.ndarray:
         return self.done.living & (self.done.life == life)

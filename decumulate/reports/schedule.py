@@ -59,9 +59,9 @@ class Schedule:
         """What a reader of the table asks for at one date, with straight lines between columns."""
         dynamics = self.problem.dynamics
         share = dynamics.share_of(state, self._withdrawal(state))
-        draw = self._read(self.draws, state)
+        draw = self._read(self.draws, state, 0 * self.problem.timeline.least)
         left = dynamics.withdraw(state, share, draw).left
-        weights = [self._read(asset, left) for asset in np.moveaxis(self.weights, -1, 0)]
+        weights = [self._read(x, left, x[..., 0]) for x in np.moveaxis(self.weights, -1, 0)]
         return Action(share, np.column_stack(weights), draw)
 
     def followed(self, sample: Sample) -> Sample:
@@ -100,21 +100,19 @@ class Schedule:
         write_csv(path, list(columns), rounded)
 
     def _withdrawal(self, state: State) -> np.ndarray:
+        timeline = self.problem.timeline
         if self.thresholds is None:
-            return self._read(self.withdrawals, state)
-        least, most = (x[state.step, state.life] for x in self._limits)
+            return self._read(self.withdrawals, state, timeline.least)
+        least, most = (x[state.step, state.life] for x in (timeline.least, timeline.most))
         low, high = self.thresholds[state.step, state.life].T
         with np.errstate(invalid="ignore"):  # both are infinite where the minimum is never left
             share = np.nan_to_num((state.wealth - low) / (high - low))
         return least + share.clip(0, 1) * (most - least)
 
-    @property
-    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.problem.timeline.least, self.problem.timeline.most
-
-    def _read(self, table: np.ndarray, state: State) -> np.ndarray:
-        rows = table[state.step]
-        by_life = [np.interp(state.wealth, self.levels, row) for row in rows]
+    def _read(self, table: np.ndarray, state: State, poorest: np.ndarray) -> np.ndarray:
+        """`poorest` is the value at no wealth, by date and life state."""
+        rows = np.column_stack([poorest[state.step], table[state.step]])
+        by_life = [np.interp(state.wealth, np.r_[0, self.levels], row) for row in rows]
         return np.choose(state.life, by_life, mode="clip")
 
     def _misfit(self, sample: Sample) -> float:

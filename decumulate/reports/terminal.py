@@ -82,6 +82,7 @@ def show_run(policy: "Policy", problem: Problem, result: Row, folder: Path) -> N
     # These import torch, which the commands on data do without.
     from decumulate.reports.outlook import Outlook
     from decumulate.reports.sample import Sample
+    from decumulate.reports.yardsticks import returns_note, with_lower_returns
 
     outlook = None if problem.timeline.age is None else Outlook(Sample.of(policy, problem))
     figures = [*key_figures(result, problem, outlook), against_reference(result, problem)]
@@ -89,8 +90,11 @@ def show_run(policy: "Policy", problem: Problem, result: Row, folder: Path) -> N
     for label, value, detail in figures:
         summary.add_row(text(label, "bold"), text(f"{value} {detail}"))
     if outlook:
-        show("", text(f"{outlook.headline()}.", "bold"), *outlook.first_moves())
-    show("", summary, _by_age(outlook) if outlook else "")
+        lower = with_lower_returns(policy, outlook.sample)
+        show("", text(f"{outlook.headline()}.", "bold"), *outlook.first_moves(), "")
+        show(summary, _by_age(outlook), returns_note(outlook.sample, lower))
+    else:
+        show("", summary, "")
     show(*cautions(result, problem, policy), *_where(folder))
 
 
@@ -181,6 +185,7 @@ def _by_age(outlook: "Outlook") -> Table:
     cells = [
         [when(timeline, step), *(rough(x, timeline.initial_wealth) for x in amounts)]
         for step, *amounts, _, _ in outlook.by_age()
+        if step >= timeline.retirement_step or not step
     ]
     first = "while both live" if timeline.n_lives > 1 else ""
     headers = ["low spending", "typical spending", "high spending", "typical savings"]

@@ -30,7 +30,8 @@ def significant(number: float, digits: int = 2) -> str:
     """A number that may be tiny, without an exponent."""
     if abs(number) < 1e-12:
         return "0"
-    return _fixed(number, max(0, digits - 1 - math.floor(math.log10(abs(number)))))
+    exponent = int(f"{number:.{digits - 1}e}".partition("e")[2])  # after rounding: 0.0999 is 0.10
+    return _fixed(number, max(0, digits - 1 - exponent))
 
 
 def signed(number: float) -> str:
@@ -47,6 +48,11 @@ def compact(amount: float) -> str:
 
 def chance(probability: float) -> str:
     return "under 0.1%" if 0 < probability < 0.0005 else f"{probability:.1%}"
+
+
+def rough_chance(probability: float) -> str:
+    """One that is read off sample paths."""
+    return "under 1%" if probability < 0.005 else f"{probability:.0%}"
 
 
 def rate(share: float) -> str:

@@ -12,6 +12,7 @@ from decumulate.errors import InputError, check_integer, check_number, warn
 from decumulate.problem.dynamics import Action, State
 from decumulate.problem.flows import ACCOUNTS, MAX_MONEY
 from decumulate.problem.timeline import Timeline
+from decumulate.reports.reserve import reserves
 from decumulate.runs import controls
 from decumulate.runs.choice import choice_at, has_deferred_money
 from decumulate.runs.config import Config
@@ -69,7 +70,9 @@ def advise(config: Config) -> tuple[dict[str, Any], Record]:
         amounts["from_exempt"] = max(
             exempt + timeline.taxes.into_exempt[step, life] - left.exempt, 0
         )
-    reserve = _reserve(record, step, life)
+    reserve = 0.0  # format 1 did not record the bond's return
+    if record.bond_return is not None:
+        reserve = float(reserves(timeline, record.bond_return)[step, life])
     out_of_reach = bool(choice.shortage > 0 or choice.left.wealth < reserve)
     gambles = False
     if out_of_reach and choice.left.wealth > 0:
@@ -166,14 +169,3 @@ def _signals(asked: _Question, record: Record) -> np.ndarray:
         wanted = f"give signals=[{','.join(names)}], as numbers" if names else "leave signals out"
         raise InputError(f"This policy reads {len(names)} signals; {wanted}.")
     return np.array(asked.signals)
-
-
-def _reserve(record: Record, step: int, life: int) -> float:
-    """What must be left now to pay every later minimum from the bond's mean return, before tax."""
-    timeline, needed = record.scenario.timeline, 0.0
-    if record.bond_return is None:  # format 1 did not record it
-        return 0.0
-    for date in range(timeline.n_periods, step, -1):
-        owed = timeline.least[date, life] - timeline.flows[date, life] + needed
-        needed = max(owed, 0) / (record.bond_return * timeline.growth[date - 1])
-    return float(needed)

@@ -15,6 +15,7 @@ from decumulate.policies.checking import why_not_tabular
 from decumulate.policies.grid import FINE_NODES, Grid
 from decumulate.problem import Problem
 from decumulate.reference_hjb import Score, Solution, score
+from decumulate.reports.reserve import mean_bond_return
 from decumulate.reports.terminal import busy
 from decumulate.runs import controls
 from decumulate.runs.describing import describe_objective, describe_policy
@@ -109,7 +110,6 @@ def tabulate(policy: Policy, problem: Problem) -> dict[str, np.ndarray] | None:
 def _record(policy: Policy, problem: Problem, w_star: float | None) -> Record:
     market, built_for = problem.market, policy.spec.scenario
     parts = policy, problem.objective, market, getattr(market, "market", market)
-    returns = next(problem.test_paths(4096, 0)).returns
     return Record(
         problem.scenario,
         describe_objective(problem),
@@ -120,5 +120,5 @@ def _record(policy: Policy, problem: Problem, w_star: float | None) -> Record:
         w_star,
         code_folders=tuple(dict.fromkeys(filter(None, (source_folder(type(x)) for x in parts)))),
         policy_scenario=None if built_for == problem.scenario else built_for,
-        bond_return=float(returns[..., market.bond_index].mean()),
+        bond_return=mean_bond_return(problem),
     )

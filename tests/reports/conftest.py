@@ -15,9 +15,6 @@ from decumulate.markets import HistoryMarket, KouMarket, PredictableMarket
 from decumulate.markets.data import ReturnHistory
 from decumulate.markets.signals import TrailingReturns
 from decumulate.policies import MLPPolicy, Policy, PolicySpec
-from decumulate.policies.asking import action_at, weights_at
-from decumulate.policies.checking import why_not_tabular
-from decumulate.policies.grid import Grid
 from decumulate.policies.rules import FixedPercentage, GlidePath, GuytonKlinger
 from decumulate.problem import (
     Accounts,
@@ -37,6 +34,7 @@ from decumulate.reports.comparison_report import write_comparison_report
 from decumulate.reports.frontier_report import write_frontier_report
 from decumulate.reports.run_report import write_run_report
 from decumulate.reports.what_if import write_what_if_report
+from decumulate.runs.saving import tabulate
 
 SHORT = Scenario(years=4, min_withdrawal=150, max_withdrawal=250)
 HOUSEHOLD = Objective(risk_aversion=5, target=0, legacy=0.1)
@@ -137,22 +135,6 @@ CASES = {
 }
 
 
-@pytest.fixture(scope="session")
-def tabulated():
-    def tabulated(policy, problem):
-        if why_not_tabular(policy):
-            return None
-        signal = bool(policy.spec.n_signals)
-        nodes = 512 if signal or problem.timeline.taxes else 4096
-        grid = getattr(policy, "grid", None) or Grid.of(problem, nodes, 11, signal=signal)
-        action = action_at(policy, grid.opening())
-        arrays = {"wealth": grid.wealth, "axis": np.array(grid.axis), "shares": action.share}
-        arrays["draws"] = action.draw / problem.timeline.initial_wealth
-        return arrays | {"weights": weights_at(policy, grid.left())}
-
-    return tabulated
-
-
 class Page(HTMLParser):
     """A report as a reader meets it: its text, its elements and their attributes."""
 
@@ -192,7 +174,7 @@ class Report:
 
 
 @pytest.fixture(scope="session")
-def report(tmp_path_factory, tabulated):
+def report(tmp_path_factory):
     """The report of a run in `CASES`, or the `frontier`, `comparison` or `what_if`, by name."""
     solved = cache(lambda problem: solve(problem, log_step=0.016))
 
@@ -205,7 +187,7 @@ def report(tmp_path_factory, tabulated):
         write_run_report(
             *(folder, policy, problem, result, reference),
             w_star=None if make else reference.w_star,
-            controls=tabulated(policy, problem),
+            controls=tabulate(policy, problem),
             sample_paths=60,
             market_description="A <i>made-up</i> market.",
         )

@@ -1,14 +1,19 @@
 """The pages in a real browser, at the widths of a desktop and of a phone."""
 
+import json
+import re
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 pytestmark = pytest.mark.slow
 
-PAGES = ["rule", "memory", "assets", "history", "dollars", "one_year", "frontier", "comparison"]
+PAGES = ["rule", "memory", "assets", "history", "dollars", "one_year", "saver", "couple", "taxed"]
+PAGES += ["frontier", "comparison", "what_if"]
 # Text that runs out of its box or off the page. A wide table may scroll inside its own frame.
-CLIPPED = """() => [...document.querySelectorAll('h1, h2, h3, p, dt, dd, th, td, figure')]
+CLIPPED = """() => [...document.querySelectorAll('h1, h2, h3, p, dt, dd, th, td, figure, .key')]
     .filter(e => e.scrollWidth > e.clientWidth + 1
         || !e.closest('.scroll') && e.getBoundingClientRect().right > innerWidth)
     .map(e => e.textContent)"""
@@ -27,19 +32,117 @@ def browser():
         yield playwright.chromium.launch(executable_path=chromium, args=quiet)
 
 
+def opened(browser, folder, width):
+    """The page, and a list that collects its errors and any request beyond the file itself."""
+    address, faults = (Path(folder).resolve() / "report.html").as_uri(), []
+    page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+    page.on("console", lambda message: faults.append(message.text))
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("request", lambda x: x.url == address or x.url[:5] == "data:" or faults.append(x.url))
+    page.goto(address)
+    if page.locator("#advice").count():
+        page.wait_for_selector("#advice p")
+    return page, faults
+
+
+def ask(page, **fields):
+    for name, value in fields.items():
+        if name == "period":  # labelled from one, where the command counts from zero
+            page.select_option("#period", label=str(value + 1))
+        elif name == "alive":
+            page.select_option("#alive", value)
+        else:
+            page.fill(f"#{name}", str(value))
+    return page.inner_text("#advice")
+
+
+def amount(pattern, text):
+    found = re.search(pattern.replace("#", r"([\d,]+(?:\.\d+)?)"), text)
+    return float(found[1].replace(",", "")) if found else 0.0
+
+
 @pytest.mark.parametrize("width", [390, 1280])
 @pytest.mark.parametrize("name", PAGES)
 def test_a_page_opens_cleanly(browser, report, name, width):
-    address = (report(name).folder / "report.html").as_uri()
-    page = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
-    messages, requests = [], []
-    page.on("console", lambda message: messages.append(message.text))
-    page.on("pageerror", messages.append)
-    page.on("request", lambda request: requests.append(request.url))
-    page.goto(address)
-    assert messages == []
-    assert [url for url in requests if not url.startswith("data:")] == [address]
+    page, faults = opened(browser, report(name).folder, width)
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
+    assert faults == []
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert page.evaluate(CLIPPED) == []
     assert all(0.85 < scale < 1.5 for scale in page.evaluate(SCALES))
+    page.close()
+
+
+HOUSEHOLDS = {
+    "saver": """{initial_wealth: 150000, age: 60, until_age: 75, min_withdrawal: 0,
+        max_withdrawal: 0, cash_flows: [{amount: 20000, last_age: 64}],
+        phases: [{first_age: 65, min_withdrawal: 24000, max_withdrawal: 50000}]}""",
+    "quarterly": """{initial_wealth: 300000, years: 5, periods_per_year: 4, borrow: true,
+        min_withdrawal: 50000, max_withdrawal: 90000}""",
+    "couple": """{age: 72, until_age: 80, min_withdrawal: 70000, max_withdrawal: 130000,
+        partner: {age: 70}, accounts: {taxable: 80000, deferred: 400000, exempt: 40000},
+        tax: {preset: us_2026, estate_rate: 0.22},
+        cash_flows: [{amount: 30000, owner: self, social_security: true},
+            {amount: 6000, last_age: 73, account: deferred}]}""",
+    "signal": "{initial_wealth: 300000, years: 6, min_withdrawal: 40000, max_withdrawal: 70000}",
+}
+
+
+@pytest.mark.parametrize(("name", "width"), [*zip(HOUSEHOLDS, (390, 1280) * 2, strict=True)])
+def test_the_page_advises_as_the_command_does(browser, cli, name, width):
+    Path("me.yaml").write_text(HOUSEHOLDS[name])
+    market = ["market=predictable"] * (name == "signal")
+    cli("plan", "scenario=me.yaml", "out=me", "reference.log_step=0.01", "paths=4000", *market)
+    page, faults = opened(browser, "me", width)
+    rng, seen = np.random.default_rng(0), set()
+    for _ in range(40):
+        money = (600_000 * rng.random(3) ** 3).round().astype(int).tolist()
+        asked = {
+            "saver": {"age": rng.integers(60, 76), "wealth": money[0]},
+            "quarterly": {"year": rng.integers(5), "period": rng.integers(4)}
+            | {"wealth": money[0] - 20_000},
+            "couple": {
+                "age": rng.integers(72, 81),
+                "alive": rng.choice(["both", "self", "partner"]),
+            }
+            | {"taxable": money[0] // 4, "deferred": money[1], "exempt": money[2] // 4},
+            "signal": {"year": rng.integers(7), "wealth": money[0]},
+        }[name]
+        inflation, signal = rng.choice([0, 12]), round(rng.uniform(-2, 2), 2)
+        words = [f"{key}={value}" for key, value in asked.items()] + [f"inflation={inflation}%"]
+        if name == "signal":
+            words.append(f"signals=[{signal}]")
+            asked["signal"] = signal
+        advice = json.loads(cli("advise", "run=me", "json=true", *words).out)
+        text = ask(page, **asked, inflation=inflation)
+        converted = advice.get("conversion", 0)
+        for pattern, expected in {
+            "Spend #": advice["spending"],
+            "(?:remaining|leaves|debt of) #": abs(advice["invested"]),
+            "reach: #": advice["shortage"],
+            "Pay #": advice.get("tax", 0),
+            "Convert #": converted,
+            "Take # from the deferred": advice.get("deferred_draw", 0) - converted,
+            "Take # from the exempt": advice.get("from_exempt", 0),
+        }.items():
+            assert amount(pattern, text) == pytest.approx(expected, abs=1), (words, text)
+        stocks = 100 * advice["allocation"]["stocks"] * (advice["invested"] >= 0.5)
+        assert amount("#% stocks", text) == pytest.approx(stocks, abs=0.51), (words, text)
+        reasons = advice["minimum_out_of_reach"], advice["more_stock_to_catch_up"]
+        assert ("out of reach" in text, "more stock" in text) == reasons, (words, text)
+        seen.add(reasons)
+    assert len(seen) == 3
+    assert faults == []
+    page.close()
+
+
+def test_amounts_are_read_as_people_type_them_and_mistakes_are_named(browser, report):
+    page, faults = opened(browser, report("saver").folder, 390)
+    plain = ask(page, age=66, wealth=175000)
+    assert all(ask(page, wealth=typed) == plain for typed in ("175,000", "$175k", "0.175m"))
+    for mistake in ("", "lots", "175,00", "1.750,5", "-5"):
+        assert ask(page, wealth=mistake) == "Give each balance like 750,000 or 750k."
+    assert "same unit" in ask(page, wealth=175)
+    assert ask(page, age=2031) == "Give the age as a number from 62 to 70."
+    assert faults == []
     page.close()

@@ -31,7 +31,7 @@ def test_an_exact_result():
     assert [" ".join(figure) for figure in key_figures(EXACT, Problem())] == [
         "Spending 51.9 a year on average",
         "Chance of a large cut 50.0% that spending ever falls by over 30% in a year",
-        "Chance of running short 31.0% at some time; 2.3% end in debt",
+        "Chance of running short 31.0% at some time; the chance of ending in debt is 2.3%",
         "Left at the end 1,227.9 in the median outcome",
         "Worst 5% of outcomes −41.4 (a debt) at the end, on average",
     ]

@@ -12,7 +12,7 @@ from decumulate.problem import Accounts, CashFlow, Partner, Problem, Scenario, T
 from decumulate.reports import charts
 from decumulate.reports.outlook import Outlook
 from decumulate.reports.sample import Sample
-from decumulate.reports.yardsticks import UsualOrder, with_lower_returns, yearly_returns
+from decumulate.reports.yardsticks import UsualOrder, with_lower_returns
 
 SCENARIO = Scenario(100, age=70, until_age=74, min_withdrawal=30, max_withdrawal=50, borrow=False)
 
@@ -61,7 +61,7 @@ def test_ranges_count_only_those_in_a_life_state():
 def test_lower_returns_are_two_points_lower_a_year(periods):
     scenario = Scenario(100, 3, periods, 0, 0)
     policy, sample = followed(scenario, rate=0.05)
-    assert np.ravel(yearly_returns(sample)) == pytest.approx(0.05, abs=1e-6)
+    assert np.ravel(sample.yearly_returns) == pytest.approx(0.05, abs=1e-6)
     assert with_lower_returns(policy, sample).median_final_wealth == pytest.approx(100 * 1.03**3)
 
 

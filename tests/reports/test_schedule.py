@@ -7,6 +7,7 @@ from decumulate.policies.rules import FixedPercentage
 from decumulate.problem import CashFlow, Problem, Scenario
 from decumulate.reports.sample import Sample
 from decumulate.reports.schedule import Schedule
+from decumulate.runs.saving import tabulate
 
 PROBLEM = Problem(Scenario(years=5))
 
@@ -24,32 +25,27 @@ class Formula(Policy):
         return obs.wealth.new_tensor([0.3, 0.7]).expand(*obs.wealth.shape, 2)
 
 
-@pytest.fixture
-def tabulate(tabulated):
+def on_paper(policy, problem=PROBLEM):
     """A policy's schedule, and what following it changes spending and the shortfall by."""
-
-    def tabulate(policy, problem=PROBLEM):
-        sample = Sample.of(policy, problem)
-        schedule = Schedule.of(policy, sample, tabulated(policy, problem))
-        ours, theirs = vars(schedule.followed(sample).outcome), vars(sample.outcome)
-        return schedule, [ours[k] - theirs[k] for k in ("mean_withdrawal", "expected_shortfall")]
-
-    return tabulate
+    sample = Sample.of(policy, problem)
+    schedule = Schedule.of(policy, sample, tabulate(policy, problem))
+    ours, theirs = vars(schedule.followed(sample).outcome), vars(sample.outcome)
+    return schedule, [ours[k] - theirs[k] for k in ("mean_withdrawal", "expected_shortfall")]
 
 
 @pytest.mark.parametrize("flows", [(), (CashFlow(20, 2),)])
-def test_a_barrier_is_recovered_and_its_table_costs_nothing(tabulate, flows):
+def test_a_barrier_is_recovered_and_its_table_costs_nothing(flows):
     problem = Problem(Scenario(years=5, cash_flows=flows))
     barrier = Formula(problem, lambda wealth, step: wealth - 950 + 30 * step)
-    schedule, cost = tabulate(barrier, problem)
+    schedule, cost = on_paper(barrier, problem)
     expected = np.array([985, 1010]) - 30 * np.arange(6)[:, None]
     assert schedule.thresholds[:, 0] == pytest.approx(expected, abs=0.05)
     assert (schedule.weights[:-1] == [0.3, 0.7]).all()
     assert cost == pytest.approx([0, 0], abs=0.02)
 
 
-def test_a_percentage_of_wealth_is_a_straight_line_between_its_thresholds(tabulate):
-    schedule, _ = tabulate(FixedPercentage(PolicySpec.of(PROBLEM), rate=0.05))
+def test_a_percentage_of_wealth_is_a_straight_line_between_its_thresholds():
+    schedule, _ = on_paper(FixedPercentage(PolicySpec.of(PROBLEM), rate=0.05))
     assert schedule.thresholds[:, 0] == pytest.approx(np.tile([700, 1200], (6, 1)), abs=0.1)
 
 
@@ -60,20 +56,20 @@ def test_a_percentage_of_wealth_is_a_straight_line_between_its_thresholds(tabula
         (lambda wealth, step: 60 - wealth / 100, [59, 58, 57, 56, 55, 54, 52, 50, 45]),
     ],
 )
-def test_other_shapes_are_given_by_levels(tabulate, spending, expected, tmp_path):
-    schedule, _ = tabulate(Formula(PROBLEM, spending))
+def test_other_shapes_are_given_by_levels(spending, expected, tmp_path):
+    schedule, _ = on_paper(Formula(PROBLEM, spending))
     schedule.write(tmp_path / "plan.csv")
     first = (tmp_path / "plan.csv").read_text().splitlines()[1].split(",")
     assert first[5:7] == ["", ""]
     assert list(map(float, first[7:16])) == expected
 
 
-def test_the_cost_owns_up_to_what_the_table_misses(tabulate):
+def test_the_cost_owns_up_to_what_the_table_misses():
     """The policy spends more only between two columns, so the table never does."""
     problem = Problem(Scenario(years=1))
     spike = Formula(problem, lambda w, step: torch.where((w - 900).abs() < 90, 50.0, 35 + 0 * w))
     spent = Sample.of(spike, problem).done.spending.mean()
-    _, (spending_change, _) = tabulate(spike, problem)
+    _, (spending_change, _) = on_paper(spike, problem)
     assert spent > 37
     assert spending_change == pytest.approx(35 - spent)
 

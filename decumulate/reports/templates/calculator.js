@@ -1,5 +1,5 @@
-// Advice from the embedded tables. It restates `TablePolicy` and `Dynamics.withdraw`, and a test
-// in a browser holds it to `decumulate advise`.
+// Advice from the embedded tables. It restates runs/controls.py and `Dynamics.withdraw`, and a
+// test in a browser holds it to `decumulate advise`.
 "use strict";
 const plan = JSON.parse(document.getElementById("controls").textContent);
 const dates = plan.byDate.least.length, lives = plan.byDate.least[0].length;
@@ -10,28 +10,29 @@ const tables = {};
 class Mistake extends Error {}
 
 // Undoes `_packed` in calculator.py.
-async function unpack(text) {
+async function unpack([unit, text]) {
   const packed = new Blob([Uint8Array.from(atob(text), letter => letter.charCodeAt(0))]);
   const stream = packed.stream().pipeThrough(new DecompressionStream("deflate"));
   const bytes = new Uint8Array(await new Response(stream).arrayBuffer());
   const size = bytes.length / 4, values = new Float32Array(size);
   for (let i = 0, slope = 0, value = 0; i < size; i++) {
     if (i % plan.nodes === 0) slope = value = 0;
-    const folded = [0, 1, 2, 3].reduce((sum, k) => sum | bytes[i + k * size] << 8 * k, 0);
-    slope += folded >>> 1 ^ -(folded & 1);
-    value += slope;
-    values[i] = value * plan.quantum;
+    const folded = [0, 1, 2, 3].reduce((sum, k) => sum | (bytes[i + k * size] << (8 * k)), 0);
+    slope = (slope + ((folded >>> 1) ^ -(folded & 1))) | 0;
+    value = (value + slope) | 0;
+    values[i] = value * unit;
   }
   return values;
 }
 
 function read(table, step, life, along, wealth) {
   const { nodes, axis } = plan, rows = axis.length || 1;
-  const position = Math.min(nodes * clip(wealth, 0) / (clip(wealth, 0) + plan.scale), nodes - 1);
-  const left = Math.min(Math.floor(position), nodes - 2);
+  const nodeAt = index => plan.scale * index / (nodes - index), positive = clip(wealth, 0);
+  const left = Math.min(Math.floor(nodes * positive / (positive + plan.scale)), nodes - 2);
+  const onward = clip((positive - nodeAt(left)) / (nodeAt(left + 1) - nodeAt(left)), 0, 1);
   const inRow = row => {
     const at = ((step * lives + life) * rows + row) * nodes + left;
-    return table[at] + (position - left) * (table[at + 1] - table[at]);
+    return table[at] + onward * (table[at + 1] - table[at]);
   };
   if (rows === 1) return inRow(0);
   const row = clip(axis.findLastIndex(value => value <= along), 0, rows - 2);
@@ -50,7 +51,7 @@ function decide(step, life, { wealth, deferred, exempt, signal }) {
   const ceiling = clip(available, now.least, now.most);
   const wanted = now.least + clip(opening(tables.shares), 0, 1) * (ceiling - now.least);
   const shortage = clip(now.least - available, 0), paid = wanted - (plan.borrow ? 0 : shortage);
-  const choice = { spending: clip(paid, 0), shortage, draw: 0, tax: 0, least: now.least };
+  const choice = { spending: clip(paid, 0), shortage, draw: 0, tax: 0, now };
   if (plan.taxed) {
     const sheltered = exempt + now.intoExempt, required = now.required * deferred;
     const taxable = wealth + now.flows - drawable - sheltered;
@@ -63,6 +64,7 @@ function decide(step, life, { wealth, deferred, exempt, signal }) {
     choice.fromTaxable = wealth - deferred - exempt - (cash - moved);
   }
   choice.left = wealth + now.flows - paid - choice.tax;
+  if (Math.abs(choice.left) < 1e-12 * plan.scale) choice.left = 0;  // rounding, when all is spent
   if (choice.left <= 0 || step === dates - 1) return choice;
   const share = along(drawable - choice.draw, choice.left);
   const stocks = plan.assets.map((_, i) =>
@@ -95,16 +97,22 @@ function advice() {
   state.wealth = balance("wealth", least) + balance("taxable", least) + state.deferred + state.exempt;
   state.signal = typed("signal", -1e15, 1e15, "the signal as a number");
   const life = document.getElementById("alive")?.selectedIndex ?? 0;
-  return inWords(decide(step, life, state), state.wealth, prices);
+  const choice = decide(step, life, state);
+  if (choice.left < choice.now.reserve && choice.weights) {
+    const wealth = state.wealth + 1.1 * choice.now.reserve - choice.left;
+    const safer = decide(step, life, { ...state, wealth }).weights;
+    choice.gambles = safer && choice.weights[plan.bond] < safer[plan.bond] - 0.02;
+  }
+  return inWords(choice, state.wealth, prices);
 }
 
 function inWords(choice, wealth, prices) {
   const digits = { minimumFractionDigits: plan.decimals, maximumFractionDigits: plan.decimals };
   const money = amount => (Math.abs(amount) * prices).toLocaleString("en-US", digits);
   const some = amount => amount > 0 && money(amount) !== money(0);
-  const { spending, left, weights } = choice, taken = wealth - left;
+  const { spending, left, weights, now } = choice, taken = wealth - left;
   const lines = [`Spend ${money(spending)} this ${plan.period}${plan.taxed ? ", after tax" : ""}.`];
-  if (!some(spending) && some(-taken)) lines[0] = `Save ${money(taken)} this ${plan.period}.`;
+  if (!now.most && some(-taken)) lines[0] = `Save ${money(taken)} this ${plan.period}.`;
   else if (!plan.taxed && money(taken) !== money(spending)) {
     lines.push(`With all cash flows, ${money(taken)} ${taken < 0 ? "goes into" : "comes out of"} your savings.`);
   }
@@ -119,14 +127,20 @@ function inWords(choice, wealth, prices) {
     lines.push(...moves.filter(([x]) => some(x)).map(([x, words]) => words.replace("#", money(x))));
     lines.push(`Pay ${money(choice.tax)} of tax.`);
   }
-  if (some(choice.shortage)) {
-    const rest = plan.borrow ? "must be borrowed" : "goes unpaid";
-    lines.push(`The money does not cover your minimum of ${money(choice.least)}: ${money(choice.shortage)} ${rest}.`);
-  }
   if (weights && some(left)) {
     const mix = plan.assets.map((name, i) => `${Math.round(100 * weights[i])}% ${name}`);
     lines.push(`Hold the remaining ${money(left)} as ${mix.join(", ")}.`);
   } else lines.push(some(-left) ? `That leaves a debt of ${money(left)}.` : `That leaves ${money(left)}.`);
+  if (some(choice.shortage)) {
+    const fate = plan.borrow ? "is borrowed" : "goes unpaid";
+    lines.push(`Your minimum spending is out of reach: ${money(choice.shortage)} of it ${fate}.`);
+  } else if (left < now.reserve) {
+    const cost = `paying it to the end of the plan from bonds would take about ${money(now.reserve)}`;
+    lines.push(`Your minimum spending is out of reach without luck: ${cost}.`);
+  }
+  if (choice.gambles) {
+    lines.push("That is why the plan holds more stock: only good returns can close the gap, and bad ones will widen it.");
+  }
   if (wealth > 100 * plan.scale || wealth > 0 && wealth < plan.scale / 500) {
     lines.push(`The plan started from ${money(plan.initialWealth / prices)}. Is this in the same unit?`);
   }
@@ -147,7 +161,7 @@ function show() {
 }
 
 (async () => {
-  for (const [name, text] of Object.entries(plan.tables)) tables[name] = await unpack(text);
+  for (const [name, packed] of Object.entries(plan.tables)) tables[name] = await unpack(packed);
   document.querySelector(".calculator").addEventListener("input", show);
   show();
 })();
