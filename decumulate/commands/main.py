@@ -1,6 +1,8 @@
 """`decumulate COMMAND [overrides]`: hands over to Hydra, and turns failures into one message."""
 
+import atexit
 import difflib
+import gc
 import os
 import re
 import signal
@@ -17,6 +19,11 @@ _NO_MEMORY = re.compile("can't allocate memory|not enough memory|out of memory|b
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        # This process is ours. Looking for cycles among torch's objects, as they are imported and
+        # again at exit, would take a tenth of a short command's time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     arguments = sys.argv[1:] if arguments is None else list(arguments)
     previous = signal.signal(signal.SIGTERM, stop_now)
     # TensorBoard's writer meets a full disk in its own thread, then raises it again in ours.
