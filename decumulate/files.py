@@ -5,7 +5,7 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,12 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
     writer.writerow(map(_cell, header))
     writer.writerows(map(_cell, row) for row in rows)
     write_atomically(path, text.getvalue())
+
+
+def write_rows(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """Write a table with a column for each key that any row has."""
+    header = list(dict.fromkeys(key for row in rows for key in row))
+    write_csv(path, header, ([row.get(key) for key in header] for row in rows))
 
 
 def _cell(value: object) -> object:

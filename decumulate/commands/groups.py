@@ -33,7 +33,7 @@ def options_for(group: str, value: str, config_dir: str | None) -> str:
                 if not (names := pattern.filter(options_of(group) + own)):
                     raise InputError(f"{group}={value} matches no option. See --help.")
             elif override.is_choice_sweep():
-                names = list(override.sweep_string_iterator())
+                names = [getattr(x, "text", None) or str(x) for x in override.sweep_iterator()]
     return ",".join(_option(group, name.strip("'\""), own, config_dir) for name in names)
 
 

@@ -73,23 +73,25 @@ def _run_once(hydra: Hydra, name: str, command: str, overrides: list[str]) -> No
 def _execute(command: str, varied: tuple[str, ...] | None, composed: DictConfig) -> float | None:
     """What a launcher sends to its workers. `varied` is None outside a sweep."""
     logging.getLogger("matplotlib").setLevel(logging.WARNING)  # Hydra would print its news
-    hydra, here = HydraConfig.get(), Path.cwd()
+    hydra = HydraConfig.get()
+    runtime: Any = OmegaConf.to_container(hydra.runtime)  # unresolved: a path may hold ${
+    here = Path(runtime["cwd"])
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     known = shipped(command) | ({"policy": None} if command == "score" else {})
     check_keys(config, known, "")
     if "out" in config and (varied is not None or hydra.run.dir != "."):
-        config["out"] = hydra.runtime.output_dir
+        config["out"] = runtime["output_dir"]
     if varied is not None:
         # The sweep has cleared or checked its folder, so what a job finds there is its own work
         # from before a preemption.
         config |= {"overwrite": False, "resume": True}
         if "BasicLauncher" not in hydra.launcher._target_:
             config["threads"] = config["threads"] or 1
-    own = [Path(x.path) for x in hydra.runtime.config_sources if x.provider == "command-line"]
+    own = [Path(x["path"]) for x in runtime["config_sources"] if x["provider"] == "command-line"]
     given = tuple(override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task)
     settle_paths(config, here, *(x / g for x in own for g in ("scenario", "data", "market")))
     folders = (here, *own, *(folder.parent for folder in own))
-    request = Request(config, given, _in_files(hydra.runtime.choices), varied or (), folders)
+    request = Request(config, given, _in_files(runtime["choices"]), varied or (), folders)
     with _warnings_as_sentences(), threadpool_limits(1, "blas"):  # off the kernels' cores
         return actions.execute(command, request)
 

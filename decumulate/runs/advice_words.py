@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from decumulate.reports.assumptions import left_out
 from decumulate.reports.wording import money
 from decumulate.runs.record import Record
 
@@ -76,4 +77,6 @@ def in_words(advice: dict[str, Any], record: Record) -> str:
         )
     else:
         lines.append("Amounts are in the money of the plan's start.")
+    if record.scenario.tax:
+        lines.append(f"This is not tax advice. Left out: {left_out(record.scenario)}")
     return "\n".join([*lines, "This is a model's result, not financial advice."])

@@ -102,8 +102,10 @@ def over_run(request: Request, run: Path, record: Record, more: Config | None = 
         # It was bought at the price of the run's own market, and another does not change that.
         saved["scenario"]["annuity"] = plain(record.scenario.annuity)
     merged = request.over(saved, [*PROBLEM, *(more or ())])
-    recipes.check_trust(run, merged.config["objective"], request.options.trust, request.config)
-    return replace(merged, folders=(*request.folders, *map(Path, record.code_folders)))
+    trust = request.options.trust
+    recipes.check_trust(run, merged.config["objective"], trust, named=request.config)
+    theirs = map(Path, record.code_folders if trust else ())
+    return replace(merged, folders=(*request.folders, *theirs))
 
 
 def _class(section: Config) -> str:

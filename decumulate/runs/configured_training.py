@@ -20,7 +20,7 @@ from decumulate.runs.training import prepare, settings_from, train_run, warm_sta
 
 
 def train(request: Request) -> Plan:
-    request = _started(_resumed(request))
+    request = _over_saved(request)
     return train_on(problem_for(request), request)
 
 
@@ -38,7 +38,7 @@ def frontier(request: Request) -> Frontier:
         raise InputError("A frontier sets objective.kappa itself. Give kappas=[0.5,1,5], say.")
     if is_interrupted(request.options.path) and not request.options.overwrite:
         request = replace(request, config=request.config | {"resume": True})
-    request = _started(_resumed(request))
+    request = _over_saved(request)
     start = path_in(request.config, "start_from")
     kappas = coerce(request.config["kappas"], tuple[float, ...], "kappas")
     settings = settings_from(request.config["trainer"], request.folders)
@@ -46,27 +46,19 @@ def frontier(request: Request) -> Frontier:
     return frontier_run(make_policy, problem_for(request), kappas, settings, request.options, start)
 
 
-def _resumed(request: Request) -> Request:
-    """With the settings of the unfinished run in `out`, if that is to go on."""
-    options = request.options
-    if not (options.resume and options.path and (options.path / "config.yaml").exists()):
+def _over_saved(request: Request) -> Request:
+    """With the settings of the run that is resumed, or the problem and policy of `start_from`."""
+    options, run = request.options, path_in(request.config, "start_from")
+    if options.resume and options.path and (options.path / "config.yaml").exists():
+        run = options.path
+        merged = request.over(read_config(run), request.config.keys() - FREE)
+        refuse_changes(run, merged.config)
+    elif run and "start_from" in request.given:
+        options.refuse_to_replace(run)
+        record = read_record(run)
+        own = {"policy": record.policy, "use_signals": bool(record.signal_names)}
+        merged = over_run(request, run, record, own)
+    else:
         return request
-    saved = read_config(options.path)
-    merged = request.over(saved, request.config.keys() - FREE)
-    if "start_from" not in request.given or not saved.get("start_from"):
-        refuse_changes(options.path, merged.config)
-    recipes.check_trust(options.path, merged.config, options.trust, named=request.config)
-    return merged
-
-
-def _started(request: Request) -> Request:
-    """With the problem and the policy of the run that `start_from` names."""
-    run, options = path_in(request.config, "start_from"), request.options
-    if run is None or "start_from" not in request.given:
-        return request
-    options.refuse_to_replace(run)
-    record = read_record(run)
-    own = {"policy": record.policy, "use_signals": bool(record.signal_names)}
-    merged = over_run(request, run, record, own)
     recipes.check_trust(run, merged.config, options.trust, named=request.config)
     return merged

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import torch
 
 from decumulate.errors import InputError, check_number
-from decumulate.files import write_csv
+from decumulate.files import write_rows
 from decumulate.policies import Policy, PolicySpec
 from decumulate.problem import Problem
 from decumulate.reports.four_percent import four_percent
@@ -70,15 +70,12 @@ def frontier_run(
             "four_percent_expected_shortfall": rule.expected_shortfall,
         }
         rows = [{"kappa": kappa} | plan.result | beside for kappa, plan in plans.items()]
-        # Points of an earlier release lack the later figures.
-        header = list(dict.fromkeys(key for row in rows for key in row))
-        rows = [{key: row.get(key) for key in header} for row in rows]
         if options.report:
             from decumulate.reports.frontier_report import write_frontier_report
 
             words = market_in_words(problem.market, options.config["data"])
             write_frontier_report(folder, problem, rows, words)
-        write_csv(folder / "frontier.csv", header, (list(row.values()) for row in rows))
+        write_rows(folder / "frontier.csv", rows)
     return Frontier(plans, rows, problem, folder)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from decumulate.files import write_csv
+from decumulate.files import write_rows
 from decumulate.runs.folder import jobs_in
 
 
@@ -24,8 +24,7 @@ def gather(folder: Path) -> tuple[list[dict[str, Any]], list[str]]:
         for path in sorted(job.rglob("result.json"))
     ]
     if rows:
-        header = list(dict.fromkeys(key for row in rows for key in row))
-        write_csv(folder / "sweep.csv", header, ([row.get(k) for k in header] for row in rows))
+        write_rows(folder / "sweep.csv", rows)
     return rows, varied
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from decumulate.building import plain
 from decumulate.errors import InputError, checked_seed
-from decumulate.files import write_csv
+from decumulate.files import write_rows
 from decumulate.markets import Market
 from decumulate.problem import Objective, Problem, Scenario
 from decumulate.reference_hjb.solver import has_optimum
@@ -98,10 +98,9 @@ def _what_if(parts: dict[str, tuple[Problem, Request]], request: Request) -> Wha
             config = part.config | {"out": str(folder / links[name])}
             plans[name] = _best(problem, replace(part, config=config))
         what_if = WhatIf(plans, folder)
-        rows = ranked(what_if.variants)
         if request.options.report:
             write_what_if_report(folder, what_if.variants, links)
-        write_csv(folder / "what_if.csv", list(rows[0]), (list(row.values()) for row in rows))
+        write_rows(folder / "what_if.csv", ranked(what_if.variants))
     return what_if
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from decumulate.cores import torch_threads
 from decumulate.errors import check_integer, warn
-from decumulate.files import write_csv
+from decumulate.files import write_rows
 from decumulate.policies import Policy
 from decumulate.policies.rule import Rule
 from decumulate.problem import Problem
@@ -76,7 +76,7 @@ def compare_run(
         )
         comparison = Comparison(scores, notes, problem, folder)
         rows = [{k: x for k, x in row.items() if "regret" not in k} for row in comparison.rows]
-        write_csv(folder / "comparison.csv", list(rows[0]), (list(row.values()) for row in rows))
+        write_rows(folder / "comparison.csv", rows)
         if options.report:
             from decumulate.reports.comparison_report import write_comparison_report
 

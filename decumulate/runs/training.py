@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import nullcontext
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from decumulate.errors import InputError
 from decumulate.policies import Policy
 from decumulate.problem import Problem
 from decumulate.reference_hjb import Solution
-from decumulate.reference_hjb.exact import quick_gap, why_not_exact
+from decumulate.reference_hjb.exact import best_outcome, quick_gap, why_not_exact
 from decumulate.reports.tensorboard import Dashboard
 from decumulate.reports.terminal import progress_bar
 from decumulate.runs import recipes
@@ -23,8 +24,8 @@ from decumulate.runs.config import FREE, flatten, shipped
 from decumulate.runs.describing import FACTORIES
 from decumulate.runs.importing import Folders
 from decumulate.runs.options import Options
-from decumulate.runs.plan import Plan, load, load_weights
-from decumulate.runs.record import read_record
+from decumulate.runs.plan import Plan, load_weights
+from decumulate.runs.record import read_record, read_versioned
 from decumulate.runs.saving import mark_finished, score_and_save
 from decumulate.runs.sections import solver_from
 from decumulate.runs.stopping import stopping_between_steps
@@ -85,9 +86,7 @@ def train_into(
     """Train, or go on from what the folder holds. `again` says how to go on after a stop."""
     problem, policy, checkpoint = training.problem, training.policy, folder / CHECKPOINT
     if (folder / "result.json").exists():
-        load_weights(policy, folder)
-        policy.eval()
-        return load(folder, trust=True)  # its classes are those that were just built
+        return _finished(folder, policy, problem, options)
     first_step = training.restore(checkpoint)
     reference = _solving(problem, options)
     gap_of = None if why_not_exact(policy, problem) else _live_gap(problem, reference)
@@ -128,6 +127,14 @@ def resuming(command: str, folder: Path, options: Options) -> str:
         return "Go on with the same call and resume=True."
     trust = " trust=true" if recipes.outside_code(options.config) else ""
     return f"Go on with: decumulate {command} out={shlex.quote(str(folder))} resume=true{trust}"
+
+
+def _finished(folder: Path, policy: Policy, problem: Problem, options: Options) -> Plan:
+    load_weights(policy.eval(), folder)
+    result = read_versioned(folder / "result.json")
+    if result["format_version"] == 1:  # it lacks the figures that came later
+        result = asdict(best_outcome(policy, problem, options.paths)) | result
+    return Plan(policy, read_record(folder), result, folder, problem)
 
 
 def _solving(problem: Problem, options: Options) -> "Future[Solution]":

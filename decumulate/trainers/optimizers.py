@@ -146,7 +146,8 @@ def _flat(tensors: list[Tensor]) -> Tensor:
 
 def _steps_unaided(part: object) -> bool:
     try:
-        inspect.signature(part.step).bind()  # type: ignore[attr-defined]
+        # Of the class: a scheduler puts a wrapper in place of its optimiser's own method.
+        inspect.signature(type(part).step).bind(part)  # type: ignore[attr-defined]
     except (AttributeError, TypeError):
         return False
     return True

@@ -43,7 +43,7 @@ OBJECTIVES += ["objective.discount=3%", "objective.kappa=inf"]
 COARSE = ("reference.log_step=0.02", "paths=4000", "sample_paths=3")
 BRIEF = ("trainer.steps=10", "trainer.batch_size=128", "trainer.validation_paths=256")
 RULES = ["four_percent", "variable_percentage", "fixed_percentage", "glide_path"]
-SEEDS = [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 90))]
+SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 90))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -56,7 +56,7 @@ def test_features_work_together_or_are_refused_by_name(cli, monkeypatch, seed):
     monkeypatch.delitem(sys.modules, "own_worth", raising=False)
     command = [("train", *BRIEF), ("solve",), ("score", f"policy={rng.choice(RULES)}")][seed % 3]
     problem = "scenario=me.yaml", f"market={rng.choice(MARKETS)}", rng.choice(OBJECTIVES)
-    done = cli.attempt(*command, *problem, *COARSE, f"report={seed > 5}", "out=run")
+    done = cli.attempt(*command, *problem, *COARSE, f"report={seed > 2}", "out=run")
     if done.code:
         assert done.code == 2
         assert re.search(r"Error: .*(scenario|objective|market)\.\w+", done.err), done.err
@@ -84,7 +84,7 @@ def test_features_work_together_or_are_refused_by_name(cli, monkeypatch, seed):
     alive, signals = rng.choice(timeline.life_states), [0.5] * len(plan.record.signal_names)
     balances = {"taxable": 30, "deferred": 90, "exempt": 10} if timeline.taxes else {"taxable": 130}
     asked = [f"{key}={x}" for key, x in balances.items()] if timeline.taxes else ["wealth=130"]
-    asked += ["age=86", f"alive={alive}", f"signals={signals}", "json=true"]
+    asked += ["age=86", f"alive={alive}", f"signals={signals}", "trust=true", "json=true"]
     advice = json.loads(cli("advise", "run=run", *asked).out)
     choice = plan.decide(timeline.periods_per_year, **balances, alive=alive, signals=signals)
     assert advice["spending"] == pytest.approx(choice.spending, abs=0.2)

@@ -63,7 +63,7 @@ class Lognormal(Market):
 
 class Counting(torch.optim.Adam):
     steps = 0
-    def step(self):
+    def step(self, closure=None):
         Counting.steps += 1
         super().step()
 """

@@ -26,7 +26,7 @@ def test_a_run_is_saved_scored_logged_and_summarised(cli):
     best = result["reference_objective"]
     assert result["gap_percent"] == pytest.approx(100 * (best - result["objective"]) / abs(best))
     assert 0 < result["gap_percent"] < 1
-    for words in "Spending", "Worst 5%", "Chance of debt", "Gap to the optimum", out:
+    for words in "Spending", "Worst 5%", "running short", "Gap to the optimum", out:
         assert words in done.out
     assert {"report.html", "config.yaml", "plan.csv", "paths.csv"} <= {
         path.name for path in Path(out).iterdir()

@@ -98,7 +98,7 @@ def test_a_call_writes_the_folder_that_the_command_writes(cli):
 
 
 def test_a_policy_is_never_scored_on_another_problem_in_silence():
-    solution = decumulate.solve(SMALL, 0.02, out="best", report=False)
+    solution = decumulate.solve(SMALL, out="best", report=False)
     plan, own = decumulate.load("best"), pytest.approx(solution.objective, abs=0.05)
     for agent in solution.policy, plan, plan.policy:
         assert decumulate.score(agent).objective == own
