@@ -1,6 +1,7 @@
 """One period's returns as a convolution in log wealth, on one side of zero, and its transpose."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,10 @@ class Convolution:
         self._kernels, self._direct = kernels, direct
         self._size = _fast_size(len(self.after))
         self._spectra = np.fft.rfft(kernels, self._size)
-        self._conjugates = self._spectra.conj()
+
+    @cached_property
+    def _conjugates(self) -> np.ndarray:
+        return self._spectra.conj()
 
     def expect(self, value: np.ndarray) -> np.ndarray:
         """From values (lives, axis, after) to their means (lives, axis, fractions, before)."""
@@ -52,17 +56,18 @@ class Convolution:
     def spread(self, mass: np.ndarray) -> np.ndarray:
         """The transpose of `expect`."""
         after = np.zeros((*mass.shape[:2], len(self.after)))
-        held = mass.any(-1)
-        for life, node in np.argwhere(held.any(-1)):
+        held = np.asarray(mass.any(-1))
+        for life, node in np.argwhere(held.any(-1)).tolist():
             fractions, row = np.flatnonzero(held[life, node]), after[life, node]
             if self._direct:
-                for fraction in fractions:
+                for fraction in fractions.tolist():
                     start, law = self._support(node, fraction)
                     grown = np.convolve(mass[life, node, fraction], law)
                     row[start : start + len(grown)] += grown
             else:
-                spectra = np.fft.rfft(mass[life, node, fractions], self._size)
-                spectra *= self._spectra[node % len(self._spectra), fractions]
+                used = slice(fractions[0], fractions[-1] + 1)
+                spectra = np.fft.rfft(mass[life, node, used], self._size)
+                spectra *= self._spectra[node % len(self._spectra), used]
                 row[:] = np.fft.irfft(spectra.sum(0), self._size)[: len(row)]
         return after
 

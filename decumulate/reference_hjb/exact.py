@@ -132,7 +132,7 @@ def _means(
         )
         earned, spent, drawn = (law.probability @ x for x in (law.reward, paid.spending, drawn))
         weight = timeline.weights[step]
-        sums.append([earned, weight * spent, weight * drawn, law.ruin, law.first_short.sum()])
+        sums.append([earned, weight * spent, weight * drawn, law.ruin, law.shortage])
         endings.append(law.ending)
     final = final_law(endings)
     earned, spent, drawn, ruin, shortage = np.sum(sums, 0).tolist()

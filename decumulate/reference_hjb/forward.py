@@ -18,7 +18,7 @@ class DateLaw:
 
     Attributes:
         index: Each state's life, node of the axis, and place among the opening wealths.
-        first_short: The chance of being in the state and short of the minimum for the first time.
+        shortage: This date's part of the chance of ever being short of the minimum.
         ending: The final wealths of those whose retirement ends before the next date, and their
             probabilities.
         ruin: The chance that it so ends in debt.
@@ -30,40 +30,41 @@ class DateLaw:
     paid: Payment
     reward: np.ndarray
     fraction: np.ndarray
-    first_short: np.ndarray
+    shortage: float
     ending: tuple[np.ndarray, np.ndarray]
     ruin: float
 
 
 def date_laws(lattice: Lattice, policy: Policy, *, shortages: bool = False) -> Iterator[DateLaw]:
-    """With `shortages`, the law of those who have been short is carried too, for `first_short`."""
+    """Only with `shortages` is the `shortage` right for those who can recover from one."""
     problem, timeline, dynamics = lattice.problem, lattice.timeline, lattice.problem.dynamics
+    # Where income never covers the minimum, one who is short stays so, and is counted at the end.
+    # Otherwise the first shortage is counted, which takes a second law: of those who had one.
+    two_laws = shortages and (timeline.flows >= timeline.least)[1:].any()
     law, been_short = lattice.start, 0 * lattice.start
-    # Less than this is the FFT's rounding, at wealths that no policy need handle.
-    negligible = 0 if lattice.steep else 1e-15
     for step in range(timeline.n_periods + 1):
-        index = life, node, place = np.nonzero(np.abs(law) > negligible)
-        state, probability = (
-            lattice.state(step, lattice.opening(step)[place], life, node),
-            law[index],
-        )
+        index = life, node, place = np.nonzero(_counts(lattice, law))
+        state = lattice.state(step, lattice.opening(step)[place], life, node)
         share, fraction, draw = _controls(lattice, policy, state)
-        paid = dynamics.withdraw(state, share, draw)
+        probability, paid = law[index], dynamics.withdraw(state, share, draw)
         short = _short_share(lattice, state)
-        first_short = (probability - been_short[index]) * short
+        counted = (probability - been_short[index]) * short if two_laws else probability * short
         if step == timeline.n_periods:
             ending = dynamics.estate(paid.left), probability
             ruin = float(probability @ short) * timeline.borrow
         else:
-            stencil = lattice.stencil(paid.left, node, fraction)
-            law, ending = _carry(lattice, step, stencil, probability)
+            corners, weights = lattice.stencil(paid.left, node, fraction)
+            law, ending = _carry(lattice, step, corners, weights * probability)
             ruin = float(ending[1] @ (ending[0] < 0))
-            carried = (been_short[index] + first_short) * shortages
-            some = np.abs(carried) > 1e-12
-            stencil = stencil[0][:, some], stencil[1][:, some]
-            been_short = _carry(lattice, step, stencil, carried[some])[0] if some.any() else 0 * law
-        reward = problem.reward(state, paid)
-        yield DateLaw(index, state, probability, paid, reward, fraction, first_short, ending, ruin)
+            if two_laws:
+                carried = been_short[index] + counted
+                some = _counts(lattice, carried)
+                mass = weights[:, some] * carried[some]
+                been_short, _ = _carry(lattice, step, corners[:, some], mass)
+            else:
+                counted *= (1 - timeline.moves[step].sum(1))[life]
+        reward, shortage = problem.reward(state, paid), float(counted.sum())
+        yield DateLaw(index, state, probability, paid, reward, fraction, shortage, ending, ruin)
 
 
 def final_law(endings: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
@@ -71,6 +72,11 @@ def final_law(endings: list[tuple[np.ndarray, np.ndarray]]) -> tuple[np.ndarray,
     wealth, probability = map(np.concatenate, zip(*endings, strict=True))
     points, inverse = np.unique(wealth, return_inverse=True)
     return points, np.bincount(inverse, probability)
+
+
+def _counts(lattice: Lattice, probability: np.ndarray) -> np.ndarray:
+    """The rest adds nothing to any figure, and lies at wealths that no policy need handle."""
+    return np.abs(probability) > (0 if lattice.steep else 1e-13)
 
 
 def _controls(lattice: Lattice, policy: Policy, state: State) -> np.ndarray:
@@ -95,12 +101,12 @@ def _short_share(lattice: Lattice, state: State) -> np.ndarray:
 
 
 def _carry(
-    lattice: Lattice, step: int, stencil: tuple[np.ndarray, np.ndarray], probability: np.ndarray
+    lattice: Lattice, step: int, corners: np.ndarray, mass: np.ndarray
 ) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """Over a period: the law of the living at the next date, and the ending of those who die."""
-    timeline, (index, weights) = lattice.timeline, stencil
+    timeline = lattice.timeline
     shape = *lattice.rows, lattice.n_fractions, len(lattice.invested)
-    mass = np.bincount(index.ravel(), (weights * probability).ravel(), np.prod(shape))
+    mass = np.bincount(corners.ravel(), mass.ravel(), np.prod(shape))
     grown = lattice.spread(mass.reshape(shape))
     if not timeline.mortal:
         return grown, (np.empty(0), np.empty(0))
@@ -108,5 +114,5 @@ def _carry(
     estates, dead = np.broadcast_arrays(
         lattice.estates(step + 1), np.tensordot(1 - moves.sum(1), grown, 1)
     )
-    some = np.abs(dead) > (0 if lattice.steep else 1e-15)
+    some = _counts(lattice, dead)
     return np.tensordot(moves.T, grown, 1), (estates[some], dead[some])

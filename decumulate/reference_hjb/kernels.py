@@ -42,13 +42,17 @@ class Kernels:
             self._binned[key] = found
         return self._binned[key]
 
-    def reach(self, fraction: float, periods: int) -> float:
-        """A growth factor over so many periods that is hardly ever passed."""
+    def moments(self, fraction: float) -> tuple[float, float]:
+        """The mean and variance of the log return."""
         if fraction not in self._moments:
             logs = np.log(self._mix(fraction, 1))
             mean = self._law.probability @ logs
             self._moments[fraction] = mean, self._law.probability @ (logs - mean) ** 2
-        mean, variance = self._moments[fraction]
+        return self._moments[fraction]
+
+    def reach(self, fraction: float, periods: int) -> float:
+        """A growth factor over so many periods that is hardly ever passed."""
+        mean, variance = self.moments(fraction)
         return math.exp(min(max(mean, 0) * periods + 4 * math.sqrt(variance * periods) + 1, 14))
 
     def _bin_all(

@@ -4,12 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from decumulate.markets.signals import signal_chain
+from decumulate.markets.signals import SignalChain, signal_chain
 from decumulate.problem import Problem
+from decumulate.problem.arrays import Array
 from decumulate.problem.dynamics import State
 from decumulate.reference_hjb.convolution import Convolution
 from decumulate.reference_hjb.fractions import fraction_at, place_of
-from decumulate.reference_hjb.kernels import kernels_of
+from decumulate.reference_hjb.kernels import Kernels, kernels_of
 from decumulate.reference_hjb.spending import Worth
 
 FRACTIONS = 31
@@ -40,9 +41,7 @@ class Lattice:
         self.problem, self.log_step = problem, log_step
         self.timeline = timeline = problem.timeline
         periods, every = timeline.n_periods, 3 if rough else 1
-        self.chain = chain = (
-            None if timeline.taxes else signal_chain(problem.market, periods, timeline.dt, shifted)
-        )
+        chain, kernels = self.chain, self.kernels = _market_of(problem, shifted)
         self.axis = chain.nodes if chain else np.empty(0)
         if timeline.taxes:
             self.axis = np.linspace(0, 1, DEFERRED_SHARES)[:: 1 + rough]
@@ -50,9 +49,8 @@ class Lattice:
         fractions = fraction_at(np.linspace(0, 1, FRACTIONS), timeline.max_stock_fraction)
         self.n_fractions = len(fractions[::every])
 
-        self.kernels = kernels = kernels_of(chain.market if chain else problem.market, timeline.dt)
         bond_reach = kernels.reach(0, periods)
-        low = min(timeline.most.max() or np.inf, timeline.initial_wealth) / (25 if rough else 200)
+        low = min(timeline.most.max() or np.inf, timeline.initial_wealth) / (20 if rough else 100)
         reach = max(bond_reach, kernels.reach(fractions[-1], periods))
         high = timeline.scale * timeline.growth.clip(1).prod() * reach ** (0.7 if rough else 1)
         high = max(high, timeline.initial_wealth + timeline.income.max(1).sum())
@@ -90,7 +88,7 @@ class Lattice:
             [self._up_to_zero, self.wealth.after * self.timeline.growth[step - 1]]
         )
 
-    def state(self, step: int, wealth: np.ndarray, life: np.ndarray, node: np.ndarray) -> State:
+    def state(self, step: int, wealth: np.ndarray, life: Array, node: Array) -> State:
         """Opening states, on the rows that `life` and `node` index."""
         if not (taxes := self.timeline.taxes):
             signals = self.axis[node, None] if self.chain else None
@@ -166,11 +164,21 @@ def extrapolate(fine: np.ndarray | float, coarse: np.ndarray | float) -> np.ndar
 
 def widening(problem: Problem) -> int:
     """What the log step is multiplied by: with an axis there are some twenty rows for one."""
-    timeline = problem.timeline
-    chain = signal_chain(problem.market, timeline.n_periods, timeline.dt)
+    timeline, (chain, kernels) = problem.timeline, _market_of(problem)
     if not (timeline.taxes or chain):
         return 1
-    return 4 if timeline.periods_per_year <= 2 else 2  # each date adds the grid's variance again
+    # The grid adds its variance at every date, and that must stay small beside the market's own.
+    quiet = kernels.moments(timeline.max_stock_fraction)[1] < 0.03**2
+    return 2 if quiet or timeline.periods_per_year > 2 else 4
+
+
+def _market_of(problem: Problem, shifted: bool = False) -> tuple[SignalChain | None, Kernels]:
+    """The signal that is followed, if any, and the law of a period apart from it."""
+    market, timeline = problem.market, problem.timeline
+    chain = (
+        None if timeline.taxes else signal_chain(market, timeline.n_periods, timeline.dt, shifted)
+    )
+    return chain, kernels_of(chain.market if chain else market, timeline.dt)
 
 
 def _cubic(place: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:

@@ -22,7 +22,8 @@ _value = attrgetter("value")
 
 def check_supported(problem: Problem, nodes: int) -> KouMarket:
     market = problem.market
-    if not isinstance(market, KouMarket) or len(market.assets) != 2:
+    own_returns = type(market).sample is not KouMarket.sample
+    if not isinstance(market, KouMarket) or own_returns or len(market.assets) != 2:
         raise InputError(
             "reference=fourier2d needs market=kou with two assets and no signals; this is a "
             f"{type(market).__name__} with {len(market.asset_names)} assets. Use the default "
