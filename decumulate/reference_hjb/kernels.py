@@ -22,10 +22,6 @@ class Kernels:
         self._binned: dict[tuple, tuple[int, np.ndarray]] = {}
         self._moments: dict[float, tuple[float, float]] = {}
 
-    @property
-    def bond_growth(self) -> float:
-        return float(self._law.probability @ self._law.bond)
-
     def binned(
         self, fractions: tuple[float, ...], factors: tuple[float, ...], log_step: float
     ) -> tuple[int, np.ndarray]:

@@ -6,12 +6,14 @@ from functools import cache, partial
 import numpy as np
 
 from decumulate.problem import Problem
+from decumulate.problem.timeline import Timeline
 from decumulate.reference_hjb.backward import initial_value
 from decumulate.reference_hjb.lattice import Lattice, extrapolate, widening
 
 # A grid adds variance at every date, which drags the best W* down and at last merges its peak with
 # the kink at zero. So the search has its own grids: this step, and twice it.
 SEARCH_STEP = 0.008
+_PILES = 12
 _RIVALS = 4
 _CLIMBING_STEPS = 10
 
@@ -29,26 +31,28 @@ def best_threshold(problem: Problem, *, least_draw: bool = False) -> tuple[float
     if not problem.seeks_threshold:
         w_star = float(problem.objective.target or 0)
         return w_star, height(w_star)
-    points = _candidates(lattices[1])
+    piles = _piles(lattices[1])
+    points = _candidates(timeline, piles)
     values = _scan(problem, coarse, points)
-    around = np.pad(values, 1, constant_values=-np.inf)
-    peaks = np.flatnonzero((values > around[:-2]) & (values >= around[2:]))
-    peaks = peaks[np.argsort(-values[peaks])][:_RIVALS]
-    w_star = points[peaks[0]]
-    # The grid's bias differs between peaks, so one is given up only if it trails by more than that.
-    bias, top = abs(height(w_star) - coarse(w_star)), -np.inf
-    tolerance = 1e-6 * abs(height(w_star))
-    for peak in peaks.clip(1, len(points) - 2):
-        bracket = points[peak - 1 : peak + 2].tolist()
-        if _ceiling(coarse, *bracket) + bias < values[peaks[0]]:
-            continue
-        while 1 < peak < len(points) - 2 and max(map(height, bracket)) > height(bracket[1]):
-            peak += 1 if height(bracket[2]) > height(bracket[0]) else -1
-            bracket = points[peak - 1 : peak + 2].tolist()
-        found = climb(height, bracket, tolerance, top)
-        if height(found) > top:
-            w_star, top = found, height(found)
-    return float(w_star), top
+    # The coarse grid's bias differs from place to place, so whatever trails by less than the whole
+    # of it is measured again without it.
+    leader = points[values.argmax()]
+    close = values >= values.max() - abs(height(leader) - coarse(leader))
+    measured = close & np.isin(points, piles)
+    measured[_peaks(values)] = True
+    while True:
+        heights = np.full(len(points), -np.inf)
+        heights[measured] = [height(point) for point in points[measured]]
+        brackets = _peaks(heights).clip(1, len(points) - 2)[:, None] + np.arange(-1, 2)
+        brackets = brackets[close[brackets[:, 1]] | (heights[brackets].max(1) == heights.max())]
+        if measured[brackets].all():
+            break
+        measured[brackets] = True
+    w_star = points[heights.argmax()]
+    for bracket in points[brackets].tolist():
+        found = climb(height, bracket, 1e-6 * abs(heights.max()), height(w_star))
+        w_star = max(w_star, found, key=height)
+    return float(w_star), height(w_star)
 
 
 def climb(
@@ -59,11 +63,11 @@ def climb(
     if height(best) < max(height(low), height(high)):
         return max(bracket, key=height)
     for _ in range(_CLIMBING_STEPS):
-        # The ceiling is reached only at a kink. A smooth peak is far nearer to the best point.
-        if _ceiling(height, low, best, high) <= max(height(best) + 30 * tolerance, rival):
-            break
         below, above = best - low, high - best
         rise, fall = (height(best) - height(low)) / below, (height(best) - height(high)) / above
+        # This is the most that a concave function can gain. A smooth one gains far less.
+        if max(rise * above, fall * below) <= max(30 * tolerance, rival - height(best)):
+            break
         move = (rise * above - fall * below) / (2 * (rise + fall))  # to the top of the parabola
         wider = above if above > below else -below
         trial = best + (move if abs(move) > 0.1 * abs(wider) else 0.1 * wider)
@@ -74,31 +78,35 @@ def climb(
     return best
 
 
-def _ceiling(height: Callable[[float], float], low: float, best: float, high: float) -> float:
-    """The most that a concave function through three points can reach between them."""
-    ratio = (high - best) / (best - low)
-    top = height(best)
-    return top + max((top - height(low)) * ratio, (top - height(high)) / ratio)
+def _peaks(values: np.ndarray) -> np.ndarray:
+    """The indices of the highest few local maxima, best first."""
+    around = np.pad(values, 1, constant_values=-np.inf)
+    peaks = np.flatnonzero((values > around[:-2]) & (values >= around[2:]))
+    return peaks[np.argsort(-values[peaks])][:_RIVALS]
 
 
-def _candidates(lattice: Lattice) -> np.ndarray:
-    """A scan that is dense near zero, and the final wealths at which paths pile up.
+def _piles(lattice: Lattice) -> np.ndarray:
+    """The peaks that W* may have where paths pile up, ascending.
 
-    Those who empty the account k dates before the end all owe nearly k minimums, and W* has a peak
-    at each such debt: a kink for k of 0 and 1, and a narrow hill beyond.
+    Those who empty the account k dates before the end all owe nearly k minimums. For k of 0 and 1
+    that makes a kink. Beyond, the bond's returns spread the debt, and there is a narrow hill just
+    past most of it.
     """
-    timeline = lattice.timeline
-    unit = timeline.scale / 50
-    points = unit * np.sinh(0.2 * np.arange(-60, 61))
+    timeline, kernels = lattice.timeline, lattice.kernels
     if not timeline.borrow:
-        return points[points > -0.3 * unit]
-    growth = lattice.kernels.bond_growth * timeline.debt_growth
+        return np.zeros(1)
     owed = timeline.least - timeline.flows + (timeline.taxes.tax.base if timeline.taxes else 0)
-    owed = owed[:0:-1][:12]
-    piles = -(owed * growth ** np.arange(len(owed))[:, None]).cumsum(0)
-    # The survivors of a couple pile up too; only their kinks are worth a point each.
-    piles = np.unique([0, *piles[0], *piles[:, 0]])
-    piles = piles[piles <= 0]
+    owed = owed[:0:-1][:_PILES]
+    (drift, variance), k = kernels.moments(0), np.arange(len(owed))
+    debts = (owed[:, 0] * (np.exp(drift) * timeline.debt_growth) ** k).cumsum()
+    debts *= 1 + 1.5 * np.sqrt(variance * (k**2).cumsum()) / (k + 1)
+    return np.unique(-np.r_[0, owed[0], debts].clip(min=0) + 0.0)  # a survivor has a kink too
+
+
+def _candidates(timeline: Timeline, piles: np.ndarray) -> np.ndarray:
+    """A scan that is dense near zero, with a point on each pile and one between each two."""
+    unit = timeline.scale / 50
+    points = unit * np.sinh(0.2 * np.arange(-60 if timeline.borrow else -1, 61))
     piles = np.r_[piles, (piles[1:] + piles[:-1]) / 2]
     apart = np.abs(points[:, None] - piles).min(1) > 0.08 * np.hypot(points, unit)
     return np.union1d(piles, points[apart])
