@@ -6,6 +6,7 @@ Each imports what it needs itself: torch and numba take seconds, and `advise` ne
 import json
 from typing import TYPE_CHECKING
 
+from decumulate.runs.config import shipped
 from decumulate.runs.request import Request
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ def _show(plan: "Plan") -> float:
 def _plan(request: Request) -> float | None:
     from decumulate.runs.household import FIRST_FILE, write_template
 
-    if not (request.gave("scenario") or request.in_files):
+    if not request.given and request.config["scenario"] == shipped("scenario/paper"):
         done = f"Wrote {FIRST_FILE}" if write_template() else f"{FIRST_FILE} is already here"
         print(f"{done}. Put your own figures in it, then: decumulate plan scenario={FIRST_FILE}")
         return None

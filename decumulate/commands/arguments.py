@@ -76,7 +76,8 @@ def _with_amounts(key: str, value: str, sweeping: bool) -> str:
         if re.search(r"\d,0\d\d(,|$)", value):
             raise InputError(f"In a sweep, the commas of {key}={value} part values. Write 750k.")
         return value
-    if is_money(key) and (AMBIGUOUS_MONEY.fullmatch(value) or re.fullmatch(r"\d[\d.,]*,.+", value)):
+    with_comma = re.fullmatch(r"\d[\d.,]*,\d{1,3}[km]?" if is_money(key) else r"\d+,\d+%", value)
+    if with_comma or (is_money(key) and AMBIGUOUS_MONEY.fullmatch(value)):
         return quoted(value)
     if value[:1].isdigit() and not is_money(key) and not key.endswith(("paths", "steps", "size")):
         return value  # as in seed=1,200, which wants -m

@@ -68,7 +68,7 @@ def _option(group: str, name: str, own: list[str], config_dir: str | None) -> st
         )
     if not known and Path(f"{name}.yaml").is_file():
         raise InputError(f"{group}={name} is not an option. Did you mean {group}={name}.yaml?")
-    if not known and stem != "null" and not (config_dir and "/" in name):
+    if not known and not (config_dir and "/" in name):
         raise InputError(
             f"{group}={name} is not an option. Give one of: {', '.join(built_in + own)}; or "
             "the path of your own .yaml file."

@@ -4,6 +4,7 @@ import logging
 import re
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -38,7 +39,7 @@ def launch(command: str, arguments: list[str]) -> None:
     with _in_plain_words(), _hydra(flags.config_dir) as hydra:
         overrides = overrides_for(typed, flags.config_dir, sweeping=flags.multirun)
         if flags.hydra_help:
-            return hydra.hydra_help(name, get_args_parser(), flags)
+            return hydra.hydra_help(name, get_args_parser(), Namespace(overrides=overrides))
         if flags.cfg:
             return hydra.show_cfg(name, overrides, flags.cfg, flags.package, flags.resolve)
         if flags.info:
@@ -79,7 +80,8 @@ def _execute(command: str, varied: tuple[str, ...] | None, composed: DictConfig)
     config: Any = OmegaConf.to_container(composed, resolve=True, throw_on_missing=True)
     known = shipped(command) | ({"policy": None} if command == "score" else {})
     check_keys(config, known, "")
-    if "out" in config and (varied is not None or hydra.run.dir != "."):
+    config |= {key: value for key, value in known.items() if key not in config}
+    if varied is not None or (config.get("out", "") is None and hydra.run.dir != "."):
         config["out"] = runtime["output_dir"]
     if varied is not None:
         # The sweep has cleared or checked its folder, so what a job finds there is its own work
@@ -91,17 +93,17 @@ def _execute(command: str, varied: tuple[str, ...] | None, composed: DictConfig)
     given = tuple(override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task)
     settle_paths(config, here, *(x / g for x in own for g in ("scenario", "data", "market")))
     folders = (here, *own, *(folder.parent for folder in own))
-    request = Request(config, given, _in_files(runtime["choices"]), varied or (), folders)
+    request = Request(config, given, _in_files(runtime["choices"], given), varied or (), folders)
     with _warnings_as_sentences(), threadpool_limits(1, "blas"):  # off the kernels' cores
         return actions.execute(command, request)
 
 
-def _in_files(choices: Any) -> tuple[str, ...]:
+def _in_files(choices: Any, given: tuple[str, ...]) -> tuple[str, ...]:
     """The keys that the chosen scenario and market files state, and do not inherit."""
     repository: Any = GlobalHydra.instance().config_loader().repository  # type: ignore[attr-defined]
     stated: dict[str, Any] = {}
     for group, default in (("scenario", "paper"), ("market", "kou")):
-        if (option := choices.get(group)) not in (None, default):
+        if (option := choices.get(group)) and (option != default or group in given):
             stated[group] = OmegaConf.to_container(
                 repository.load_config(f"{group}/{option}").config
             )

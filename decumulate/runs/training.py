@@ -13,7 +13,7 @@ import torch
 
 from decumulate.building import build
 from decumulate.errors import InputError
-from decumulate.policies import Policy
+from decumulate.policies import Policy, TablePolicy
 from decumulate.problem import Problem
 from decumulate.reference_hjb import Solution
 from decumulate.reference_hjb.exact import best_outcome, quick_gap, why_not_exact
@@ -22,7 +22,7 @@ from decumulate.reports.terminal import progress_bar
 from decumulate.runs import recipes
 from decumulate.runs.config import FREE, flatten, shipped
 from decumulate.runs.describing import FACTORIES
-from decumulate.runs.importing import Folders
+from decumulate.runs.importing import Folders, name_of
 from decumulate.runs.options import Options
 from decumulate.runs.plan import Plan, load_weights
 from decumulate.runs.record import read_record, read_versioned
@@ -63,9 +63,14 @@ def prepare(
 
 def warm_start(policy: Policy, run: Path) -> float:
     """Give the policy a saved run's weights, and return the W* to go on from."""
-    w_star = read_record(run).w_star
+    record = read_record(run)
+    if record.policy.get("_target_") == name_of(TablePolicy):
+        raise InputError(
+            f"{run} holds a solver's table, which cannot be trained further. Give start_from a "
+            "trained run."
+        )
     load_weights(policy, run)
-    return w_star or 0.0
+    return record.w_star or 0.0
 
 
 def on_device(policy: Policy, device: torch.device) -> Policy:

@@ -36,6 +36,7 @@ def test_alone_it_writes_a_file_to_fill_in_and_never_over_one(cli):
     assert "already here" in cli("plan").out
     assert Path("my-retirement.yaml").read_text() == "mine"
     assert not Path("runs").exists()
+    assert "does not give" in cli.refusal("plan", "out=p")
 
 
 def test_every_line_of_that_file_works_once_uncommented(cli, monkeypatch):

@@ -59,6 +59,8 @@ import torch
         ("trainer.optimizer._target_=torch.optim.Adan", "no Adan"),
         ("trainer.optimizer._target_=torch.optim.SGD trainer.optimizer.momentun=1", "momentum?"),
         ("start_from=nowhere", "no folder"),
+        ("objective=null", "not an option"),
+        ("scenario.fee=0,5%", "Write 0.5%"),
         ("task=chess", "four_stocks"),
         ("seed", "key=value"),
         ("--seed=3", "key=value"),

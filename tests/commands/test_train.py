@@ -134,6 +134,7 @@ def test_the_config_files_and_the_classes_have_the_same_defaults():
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_names_every_setting(cli, command):
     assert f"  {command} " in cli("--help").out
+    assert "--multirun" in cli(command, "--hydra-help").out
     help_text = cli(command, "--help").out
     for key in yaml.safe_load(cli(command, "--cfg", "job").out):
         assert f"{key}:" in help_text or f"{key}=" in help_text
@@ -145,6 +146,7 @@ def test_solve_saves_the_optimum_as_a_run(cli):
     assert result["gap_percent"] == pytest.approx(0, abs=0.01)
     advice = json.loads(cli("advise", "run=best", "wealth=1000", "json=true").out)
     assert advice["withdrawal"] == 60
+    assert "solver's table" in cli.refusal("train", "start_from=best")
 
 
 def test_a_plan_that_often_ends_in_debt_says_so(cli):
