@@ -31,7 +31,7 @@ def best_premium(scenario: Scenario, objective: Objective, market: Market) -> fl
     shares = [0, 0.005, 0.25, 0.5, 0.75, 0.995, 1]
     peak = int(np.clip(np.argmax([height(share) for share in shares]), 1, len(shares) - 2))
     bracket = shares[peak - 1 : peak + 2]
-    share = climb(height, bracket, 1e-6 * abs(height(shares[peak])))
+    share = climb(height, bracket, 1e-5 * abs(height(shares[peak])))
     if share == 1:
         return float(scenario.initial_wealth)
     return float(f"{share * scenario.initial_wealth:.3g}")

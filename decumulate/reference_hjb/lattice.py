@@ -50,16 +50,12 @@ class Lattice:
         self.n_fractions = len(fractions[::every])
 
         bond_reach = kernels.reach(0, periods)
-        low = min(timeline.most.max() or np.inf, timeline.initial_wealth) / (20 if rough else 100)
+        low = min(timeline.most.max() or np.inf, timeline.initial_wealth) / (20 if rough else 200)
         reach = max(bond_reach, kernels.reach(fractions[-1], periods))
         high = timeline.scale * timeline.growth.clip(1).prod() * reach ** (0.7 if rough else 1)
         high = max(high, timeline.initial_wealth + timeline.income.max(1).sum())
         self.steep = _is_steep(problem, low, high)
         low *= 1e-3 if self.steep else 1  # the line down to zero wealth must never be reached
-        # A node on what the first minimum leaves. All paths are there at once, so how far it lay
-        # from a node would differ between grids, and would not extrapolate away.
-        anchor = max(timeline.initial_wealth + (timeline.flows - timeline.least)[0, 0], low)
-        low = anchor * np.exp(log_step * np.floor(np.log(low / anchor) / log_step))
         factors = tuple(chain.stock_factors) if chain else (1.0,)
         first, laws = kernels.binned(tuple(fractions), factors, log_step)
         self.wealth = Convolution(low, high, log_step, first, laws[:, ::every], direct=self.steep)

@@ -16,6 +16,7 @@ SEARCH_STEP = 0.008
 _PILES = 12
 _RIVALS = 4
 _CLIMBING_STEPS = 10
+_CLIMBED = 6e-5  # of the objective
 
 
 def best_threshold(problem: Problem, *, least_draw: bool = False) -> tuple[float, float]:
@@ -31,7 +32,8 @@ def best_threshold(problem: Problem, *, least_draw: bool = False) -> tuple[float
     if not problem.seeks_threshold:
         w_star = float(problem.objective.target or 0)
         return w_star, height(w_star)
-    piles = _piles(lattices[1])
+    kinks, hills = _piles(lattices[1])
+    piles = np.union1d(kinks, hills)
     points = _candidates(timeline, piles)
     values = _scan(problem, coarse, points)
     # The coarse grid's bias differs from place to place, so whatever trails by less than the whole
@@ -48,10 +50,11 @@ def best_threshold(problem: Problem, *, least_draw: bool = False) -> tuple[float
         if measured[brackets].all():
             break
         measured[brackets] = True
-    w_star = points[heights.argmax()]
+    w_star, size = points[heights.argmax()], abs(heights.max())
     for bracket in points[brackets].tolist():
-        found = climb(height, bracket, 1e-6 * abs(heights.max()), height(w_star))
-        w_star = max(w_star, found, key=height)
+        found = climb(height, bracket, _CLIMBED * size, height(w_star))
+        if height(found) >= height(w_star):
+            w_star = found if found in kinks else _centred(height, found, bracket)
     return float(w_star), height(w_star)
 
 
@@ -66,16 +69,41 @@ def climb(
         below, above = best - low, high - best
         rise, fall = (height(best) - height(low)) / below, (height(best) - height(high)) / above
         # This is the most that a concave function can gain. A smooth one gains far less.
-        if max(rise * above, fall * below) <= max(30 * tolerance, rival - height(best)):
+        if max(rise * above, fall * below) <= max(tolerance, rival - height(best)):
             break
-        move = (rise * above - fall * below) / (2 * (rise + fall))  # to the top of the parabola
-        wider = above if above > below else -below
+        move, wider = _parabola(height, low, best, high)[0], above if above > below else -below
         trial = best + (move if abs(move) > 0.1 * abs(wider) else 0.1 * wider)
         if height(trial) > height(best):
             low, best, high = (best, trial, high) if trial > best else (low, trial, best)
         else:
             low, high = (low, trial) if trial > best else (trial, high)
     return best
+
+
+def _centred(height: Callable[[float], float], best: float, bracket: list[float]) -> float:
+    """The middle of a flat peak, from two points well down its sides.
+
+    The height ripples as the kink at W* passes the nodes, and a climb ends on any of the ripples.
+    """
+    low, _, high = bracket
+    if not low < best < high:
+        return best
+    drop, bend = _CLIMBED * abs(height(best)), _parabola(height, low, best, high)[1]
+    if not 0 < drop < bend * (high - low) ** 2:
+        return best
+    side = (drop / bend) ** 0.5
+    middle = best + np.clip(_parabola(height, best - side, best, best + side)[0], -side, side)
+    return middle if height(middle) > height(best) - drop / 10 else best
+
+
+def _parabola(
+    height: Callable[[float], float], low: float, middle: float, high: float
+) -> tuple[float, float]:
+    """Through three points: how far its top is from the middle one, and how fast it falls away."""
+    below, above = middle - low, high - middle
+    rise, fall = (height(middle) - height(low)) / below, (height(middle) - height(high)) / above
+    move = (rise * above - fall * below) / (2 * (rise + fall)) if rise + fall > 0 else 0.0
+    return move, (rise + fall) / (below + above)
 
 
 def _peaks(values: np.ndarray) -> np.ndarray:
@@ -85,8 +113,8 @@ def _peaks(values: np.ndarray) -> np.ndarray:
     return peaks[np.argsort(-values[peaks])][:_RIVALS]
 
 
-def _piles(lattice: Lattice) -> np.ndarray:
-    """The peaks that W* may have where paths pile up, ascending.
+def _piles(lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+    """The kinks and the hills that the height may have where paths pile up.
 
     Those who empty the account k dates before the end all owe nearly k minimums. For k of 0 and 1
     that makes a kink. Beyond, the bond's returns spread the debt, and there is a narrow hill just
@@ -94,13 +122,13 @@ def _piles(lattice: Lattice) -> np.ndarray:
     """
     timeline, kernels = lattice.timeline, lattice.kernels
     if not timeline.borrow:
-        return np.zeros(1)
+        return np.zeros(1), np.empty(0)
     owed = timeline.least - timeline.flows + (timeline.taxes.tax.base if timeline.taxes else 0)
     owed = owed[:0:-1][:_PILES]
     (drift, variance), k = kernels.moments(0), np.arange(len(owed))
     debts = (owed[:, 0] * (np.exp(drift) * timeline.debt_growth) ** k).cumsum()
     debts *= 1 + 1.5 * np.sqrt(variance * (k**2).cumsum()) / (k + 1)
-    return np.unique(-np.r_[0, owed[0], debts].clip(min=0) + 0.0)  # a survivor has a kink too
+    return np.r_[0, -owed[0][owed[0] > 0]], -debts[1:][debts[1:] > 0]
 
 
 def _candidates(timeline: Timeline, piles: np.ndarray) -> np.ndarray:
