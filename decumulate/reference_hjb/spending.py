@@ -74,7 +74,7 @@ def best_spending(
                 k = other if worth[other] - worth[k] > price * (other - k) else k
         wanted[cell] = most if k == steps else least + k * unit
 
-    first = count
+    first, per_unit = count, 1 / unit
     for cell in range(cells - 1, zero - 1, -1):
         low, high = nodes[cell], nodes[cell + 1] if cell < cells - 1 else np.inf
         poorest, richest = low + least, high + (wanted[cell] if concave else most)
@@ -90,7 +90,9 @@ def best_spending(
             for aim in range(1 if concave else 2):
                 q = most if aim else wanted[cell]
                 q = max(min(max(q, available[i] - high), available[i] - low, most), least)
-                place = (q - least) / unit
+                if q == least:
+                    continue
+                place = (q - least) * per_unit
                 k = min(int(place), steps - 1)
                 offer = worth[k] + (place - k) * (worth[k + 1] - worth[k])
                 offer += continuation[cell] + slopes[cell] * (available[i] - q - low)

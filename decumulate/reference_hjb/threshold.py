@@ -36,17 +36,19 @@ def best_threshold(problem: Problem, *, least_draw: bool = False) -> tuple[float
     piles = np.union1d(kinks, hills)
     points = _candidates(timeline, piles)
     values = _scan(problem, coarse, points)
-    # The coarse grid's bias differs from place to place, so whatever trails by less than the whole
-    # of it is measured again without it.
+    # The coarse grid's bias differs from place to place. So it is measured at every peak and pile
+    # that trails by less than the whole of it, and beside them, and interpolated in between.
     leader = points[values.argmax()]
-    close = values >= values.max() - abs(height(leader) - coarse(leader))
-    measured = close & np.isin(points, piles)
-    measured[_peaks(values)] = True
+    margin = abs(height(leader) - coarse(leader))
+    measured = (values >= values.max() - margin) & np.isin(points, piles)
+    measured[values.argmax()] = True
     while True:
-        heights = np.full(len(points), -np.inf)
-        heights[measured] = [height(point) for point in points[measured]]
-        brackets = _peaks(heights).clip(1, len(points) - 2)[:, None] + np.arange(-1, 2)
-        brackets = brackets[close[brackets[:, 1]] | (heights[brackets].max(1) == heights.max())]
+        values[measured] = [coarse(point) for point in points[measured]]
+        bias = [height(point) - coarse(point) for point in points[measured]]
+        heights = values + np.interp(points, points[measured], bias)
+        peaks = _peaks(heights)
+        peaks = peaks[heights[peaks] >= heights.max() - margin].clip(1, len(points) - 2)
+        brackets = peaks[:, None] + np.arange(-1, 2)
         if measured[brackets].all():
             break
         measured[brackets] = True
@@ -133,10 +135,10 @@ def _piles(lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
 
 def _candidates(timeline: Timeline, piles: np.ndarray) -> np.ndarray:
     """A scan that is dense near zero, with a point on each pile and one between each two."""
-    unit = timeline.scale / 50
-    points = unit * np.sinh(0.2 * np.arange(-60 if timeline.borrow else -1, 61))
+    unit = timeline.scale / 25
+    points = unit * np.sinh(0.25 * np.arange(-44 if timeline.borrow else -1, 45))
     piles = np.r_[piles, (piles[1:] + piles[:-1]) / 2]
-    apart = np.abs(points[:, None] - piles).min(1) > 0.08 * np.hypot(points, unit)
+    apart = np.abs(points[:, None] - piles).min(1) > 0.1 * np.hypot(points, unit)
     return np.union1d(piles, points[apart])
 
 
