@@ -33,6 +33,9 @@ def scenario_facts(problem: Problem) -> dict[str, str]:
         "Horizon": f"{count(scenario.years, 'year')}{until}. Spending is at the start of each "
         f"{period_name(timeline)}, and once more at the end.",
         "Spending": _limits(scenario),
+        "Running short": "The minimum is paid even when it must be borrowed."
+        if scenario.borrow
+        else "Nothing is borrowed: once savings are gone, only income is spent.",
         "Cash flows": " ".join(_flow(flow, scenario) for flow in scenario.cash_flows),
         "Annuity": _annuity(scenario),
         "Lives": _lives(problem),
@@ -64,14 +67,13 @@ def goal(problem: Problem, *, any_kappa: bool = False) -> str:
         if guards and objective.target is None:
             tail = f"the mean final wealth in the {worst(problem)} of outcomes"
             terms.append(f"{kappa} times {tail}" if earns else tail)
-        elif guards:
+        elif guards and (objective.target or problem.timeline.borrow):  # or else it is always zero
             terms.append(
-                f"{kappa} times the fixed target of {stated(objective.target or 0)} less "
-                f"{stated(1 / objective.alpha)} for each unit by which final wealth is expected to "
-                "miss it"
+                f"{kappa} times (W* − {stated(1 / objective.alpha)} × the expected shortfall of "
+                f"final wealth below W*), at a fixed W* of {stated(objective.target or 0)}"
             )
         terms += [f"a legacy with weight {objective.legacy:g}"] * bool(objective.legacy)
-    text = f"The objective is {', plus '.join(terms)}."
+    text = f"The objective is {', plus '.join(terms) or 'to pay the minimum'}."
     if not earns:
         text += " Spending above the minimum earns nothing (κ\u00a0=\u00a0∞)."
     if guards and not problem.timeline.borrow:
@@ -105,23 +107,21 @@ def _limits(scenario: Scenario) -> str:
         least = least if phase.min_withdrawal is None else phase.min_withdrawal
         most = most if phase.max_withdrawal is None else phase.max_withdrawal
         parts.append(f"from {_date(phase.first_year, phase.first_age)}, {span(least, most)}")
-    lacking = "Nothing is borrowed: once savings are gone, only income is spent."
-    if scenario.borrow:
-        lacking = "The minimum is paid even when it must be borrowed."
-    return f"{'; '.join(parts)}. {lacking}"
+    return f"{'; '.join(parts)}."
 
 
 def _flow(flow: CashFlow, scenario: Scenario) -> str:
-    whose = {"self": " of yours", "partner": " of your partner's"}.get(flow.owner or "", "")
-    kind = f"{'Income' if flow.amount >= 0 else 'An expense'}{whose * bool(scenario.partner)}"
-    kind = kind.replace("Income", "Social Security") if flow.social_security else kind
+    kind = (
+        "Social Security" if flow.social_security else "income" if flow.amount >= 0 else "expense"
+    )
+    if scenario.partner and flow.owner:
+        kind = ("Your " if flow.owner == "self" else "Your partner's ") + kind
+    kind = {"income": "Income", "expense": "An expense"}.get(kind, kind)
     first, last = _date(flow.first_year, flow.first_age), _date(flow.last_year, flow.last_age)
     span = f"a year from {first.replace('year 0', 'the start')}{f' to {last}' * bool(last)}"
     if first == last:
         span = f"{'at' if flow.last_age else 'in'} {last}"
-    clauses = [
-        f"{kind}{':' if whose and scenario.partner else ' of'} {stated(abs(flow.amount))} {span}"
-    ]
+    clauses = [f"{kind} of {stated(abs(flow.amount))} {span}"]
     clauses += [f"shrinking by {rate(flow.shrink_rate)} a year"] * bool(flow.shrink_rate)
     clauses += [f"changing by {rate(flow.growth_rate)} a year"] * bool(flow.growth_rate)
     clauses += [f"not raised with inflation of {rate(scenario.inflation)}"] * flow.nominal
@@ -197,7 +197,10 @@ def left_out(scenario: Scenario) -> str:
 
 def _method(problem: Problem, result: Result) -> str:
     if result["method"] == "exact":
-        return "The main figures are computed from the whole law of wealth, with no sampling error."
+        return (
+            "The main figures are computed from the whole law of wealth, with no sampling error. "
+            "Ranges, lean years and large cuts are simulated."
+        )
     if result["worst_cohort"]:
         text = (
             f"The figures come from {count(result['paths'], 'historical cohort')}. Cohorts overlap,"

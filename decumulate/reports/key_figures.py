@@ -100,9 +100,11 @@ def gap_note(result: Result, problem: Problem, *, trained: bool) -> str | None:
         return None
     spending, kind = _spending_behind(result, problem), result["reference_kind"]
     cost = "" if spending is None else f", or {significant(spending)} a year of spending"
-    cure = f"Run decumulate solve with the same settings for the {kind} itself."
+    cure = f"decumulate solve, with the same settings, gives the {kind} itself."
     if trained:
-        cure = f"Try more trainer.steps, another seed or policy=mlp. {cure}"
+        cure = f"Try training on this problem with more trainer.steps, or another policy; {cure}"
+    else:
+        cure = f"Try a plan that is fitted to this problem: {cure}"
     return f"This plan is {significant(100 * behind / size)}% behind the {kind}{cost}. {cure}"
 
 
@@ -170,9 +172,9 @@ def _debt_note(result: Result, problem: Problem) -> str | None:
     timeline, w_star = problem.timeline, result.get("w_star")
     if not timeline.borrow and result["shortage_probability"] > 0.25:
         return (
-            "The minimum is more than these savings can safely support. Lower "
-            "scenario.min_withdrawal, or retire later. Once the minimum is out of reach, a plan "
-            "holds more stock, since only good luck can then restore it."
+            "This plan often runs short. For a safer one lower scenario.min_withdrawal, or retire "
+            "later. Once the minimum is out of reach the best plan holds more stock, since only "
+            "good returns can then close the gap."
         )
     if w_star is None or w_star >= 0 or result["ruin_probability"] <= 2 * problem.objective.alpha:
         return None

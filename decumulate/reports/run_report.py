@@ -81,8 +81,7 @@ def write_run_report(
         accounts=problem.timeline.taxes and _accounts(policy, sample),
         returns=list(zip(market.asset_names, *sample.yearly_returns, strict=True)),
         returns_note=returns_note(sample, lower),
-        yardsticks={"This plan": score, "This plan, returns 2 points lower": lower}
-        | four_percent_rules(problem),
+        yardsticks={"This plan": score, "With lower returns": lower} | four_percent_rules(problem),
         steady=partial(steady_spending, problem),
         rule_meaning=four_percent_meaning(problem),
         calculator=controls and calculator_data(problem, controls),

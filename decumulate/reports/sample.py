@@ -37,10 +37,10 @@ class Sample:
 
     @property
     def stock_fractions(self) -> np.ndarray:
-        """The share outside the bond. Nothing is invested at the last date, so that is NaN."""
+        """The share outside the bond; NaN where nothing is invested, as at the last date."""
         fractions = 1 - self.done.weights[..., self.problem.market.bond_index]
         fractions[-1] = np.nan
-        return fractions
+        return np.where(self.done.left > 0, fractions, np.nan)
 
     @property
     def balances(self) -> dict[str, np.ndarray]:
@@ -77,8 +77,8 @@ class Sample:
     def bands(self, values: np.ndarray, life: int = 0) -> np.ndarray:
         """`PERCENTILES` of the paths in a life state, shape (5, dates); NaN at dates not shown."""
         steps = self.steps_shown(life)
-        among = self.among(life)[steps]
-        ordered = np.sort(np.where(among, values[steps], np.inf), 1)
+        among = (self.among(life) & ~np.isnan(values))[steps]
+        ordered = np.sort(np.where(among, values[steps], np.nan), 1)
         ranks = np.outer(among.sum(1) - 1, PERCENTILES) / 100
         bands = np.full((len(PERCENTILES), len(values)), np.nan)
         bands[:, steps] = np.take_along_axis(ordered, ranks.round().astype(int), 1).T

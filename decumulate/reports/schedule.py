@@ -13,9 +13,10 @@ from decumulate.policies.asking import action_at, weights_at
 from decumulate.problem import Problem
 from decumulate.problem.dynamics import Action, State
 from decumulate.reports.sample import Sample
+from decumulate.reports.wording import decimals
 
 # In units of the wealth at retirement; dense where plans turn from gambling to safety.
-_LEVELS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.5)
+_LEVELS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0, 1.5)
 # Enough to compare a table with its policy, since both meet the same paths.
 _COMPARED = 2000
 
@@ -49,8 +50,10 @@ class Schedule:
         action = action_at(policy, state)
         paid = problem.dynamics.withdraw(state, action.share, action.draw)
         weights = weights_at(policy, state).round(2)
-        by_levels = cls(problem, levels, paid.spending, paid.draw + 0 * paid.spending, weights)
-        if len(controls["axis"]):
+        amounts = np.round(np.broadcast_arrays(paid.spending, paid.draw), decimals(unit) + 2)
+        by_levels = cls(problem, levels, amounts[0], amounts[1], weights)
+        # Without debt, spending bends near zero, and thresholds would often be negative balances.
+        if len(controls["axis"]) or not timeline.borrow:
             return by_levels
         by_thresholds = replace(by_levels, thresholds=_thresholds(problem, controls))
         return min(by_thresholds, by_levels, key=lambda form: form._misfit(sample))
@@ -59,9 +62,9 @@ class Schedule:
         """What a reader of the table asks for at one date, with straight lines between columns."""
         dynamics = self.problem.dynamics
         share = dynamics.share_of(state, self._withdrawal(state))
-        draw = self._read(self.draws, state, 0 * self.problem.timeline.least)
+        draw = self._read(self.draws, state)
         left = dynamics.withdraw(state, share, draw).left
-        weights = [self._read(x, left, x[..., 0]) for x in np.moveaxis(self.weights, -1, 0)]
+        weights = [self._read(x, left) for x in np.moveaxis(self.weights, -1, 0)]
         return Action(share, np.column_stack(weights), draw)
 
     def followed(self, sample: Sample) -> Sample:
@@ -71,7 +74,7 @@ class Schedule:
     def write(self, path: Path) -> None:
         """One row for each life state and date. Thresholds that are not in use stay empty."""
         timeline, names = self.problem.timeline, self.problem.market.asset_names
-        steps, lives = np.indices(timeline.flows.shape)
+        steps, lives = np.mgrid[: timeline.n_periods + 1, : timeline.n_lives]
         years = steps // timeline.periods_per_year
         thresholds = np.full((*steps.shape, 2), np.nan)
         if self.thresholds is not None:
@@ -82,7 +85,7 @@ class Schedule:
             levels = (np.format_float_positional(level, trim="-") for level in self.levels)
             return {f"{prefix}_at_{level}": values[..., at] for at, level in enumerate(levels)}
 
-        columns = {"step": steps, "year": years, "cash_flow": timeline.flows}
+        columns: dict[str, np.ndarray] = {"step": steps, "year": years, "cash_flow": timeline.flows}
         columns |= {"minimum": timeline.least, "maximum": timeline.most}
         columns["minimum_up_to_wealth"] = thresholds[..., 0]
         columns["maximum_from_wealth"] = thresholds[..., 1]
@@ -102,17 +105,15 @@ class Schedule:
     def _withdrawal(self, state: State) -> np.ndarray:
         timeline = self.problem.timeline
         if self.thresholds is None:
-            return self._read(self.withdrawals, state, timeline.least)
+            return self._read(self.withdrawals, state)
         least, most = (x[state.step, state.life] for x in (timeline.least, timeline.most))
         low, high = self.thresholds[state.step, state.life].T
         with np.errstate(invalid="ignore"):  # both are infinite where the minimum is never left
             share = np.nan_to_num((state.wealth - low) / (high - low))
         return least + share.clip(0, 1) * (most - least)
 
-    def _read(self, table: np.ndarray, state: State, poorest: np.ndarray) -> np.ndarray:
-        """`poorest` is the value at no wealth, by date and life state."""
-        rows = np.column_stack([poorest[state.step], table[state.step]])
-        by_life = [np.interp(state.wealth, np.r_[0, self.levels], row) for row in rows]
+    def _read(self, table: np.ndarray, state: State) -> np.ndarray:
+        by_life = [np.interp(state.wealth, self.levels, row) for row in table[state.step]]
         return np.choose(state.life, by_life, mode="clip")
 
     def _misfit(self, sample: Sample) -> float:
@@ -139,7 +140,8 @@ def _typical_states(sample: Sample, levels: np.ndarray) -> State:
     """Shape (dates, lives, levels), at each date's mean signals and mean deferred share."""
     done, timeline = sample.done, sample.problem.timeline
     steps, lives = np.indices(timeline.flows.shape)[..., None]
-    wealth = np.zeros(steps.shape) + levels
+    # With nothing at all nothing is held, but the first column should be the limit of the rest.
+    wealth = np.zeros(steps.shape) + levels.clip(min=1e-9 * timeline.scale)
     held = done.wealth.clip(min=0).sum(1).clip(min=1e-12 * timeline.scale)
     deferred = wealth * (done.deferred.sum(1) / held).clip(0, 1)[:, None, None]
     return State(wealth, steps, lives, deferred, 0.0, sample.paths.signals.mean(1)[:, None, None])

@@ -17,10 +17,10 @@ from decumulate.problem import Problem
 from decumulate.reports.heat_maps import control_maps, views
 
 if TYPE_CHECKING:
-    from decumulate.trainers import Progress
+    from decumulate.trainers.trainer import Progress
 
 # How many times in a run each is logged. A gap or an image costs as much as dozens of steps.
-_SCALARS, _GAPS, _IMAGES = 200, 5, 2
+_SCALARS, _GAPS, _IMAGES = 200, 4, 2
 _TRAINING = ("objective", "learning_rate", "gradient_norm", "paths_per_second")
 _FINAL = ("objective", "gap_percent", "mean_withdrawal", "expected_shortfall", "w_star")
 
@@ -42,7 +42,7 @@ class Dashboard:
         gap_of: Callable[[Policy], float | None] | None,
     ) -> None:
         self.problem, self.gap_of, self.status = problem, gap_of, ""
-        self.writer = SummaryWriter(
+        self.writer: Any = SummaryWriter(
             str(folder), purge_step=first_step + 1 if first_step else None, flush_secs=5
         )
 
@@ -58,7 +58,7 @@ class Dashboard:
         def due(times: int) -> bool:
             return progress.step * times % progress.steps < times
 
-        scalars = {}
+        scalars: dict[str, float | None] = {}
         if due(_SCALARS):
             scalars["objective/w_star"] = progress.w_star
             scalars |= {f"training/{name}": getattr(progress, name) for name in _TRAINING}
@@ -96,14 +96,14 @@ class Dashboard:
             column.differs = column.name in changed
         plugin.content = content.SerializeToString()
         for summary in (experiment, *session):
-            self.writer.file_writer.add_summary(summary, step)  # type: ignore[union-attr]
+            self.writer.file_writer.add_summary(summary, step)
         self._add(final, step)
 
     def _add(self, scalars: Mapping[str, float | None], step: int) -> None:
         """As one event: each costs a checksum in pure Python, and a write."""
         values = [Summary.Value(tag=k, simple_value=v) for k, v in scalars.items() if v is not None]
         if values:
-            self.writer.file_writer.add_summary(Summary(value=values), step)  # type: ignore[union-attr]
+            self.writer.file_writer.add_summary(Summary(value=values), step)
 
     def _add_images(self, policy: Policy, step: int) -> None:
         with _keeping_random_state(policy):

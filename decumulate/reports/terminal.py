@@ -15,13 +15,14 @@ from rich.text import Text
 from decumulate.problem import Problem
 from decumulate.reports import what_if
 from decumulate.reports.key_figures import (
+    KeyFigure,
     against_reference,
     cautions,
     frontier_gap_notes,
     key_figures,
     shortage_of,
 )
-from decumulate.reports.wording import chance, money, rough, when, worst
+from decumulate.reports.wording import chance, money, period_name, rough, when, worst
 
 if TYPE_CHECKING:
     from decumulate.policies import Policy
@@ -39,9 +40,9 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]], numbers: bool =
     grid = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0))
     for at, header in enumerate(headers):
         side: Any = "right" if numbers and at else "left"
-        # Beside numbers, the headers give way so that each cell stays whole.
+        # Beside numbers, the headers and the names give way so that each cell stays whole.
         cells = [row[at] for row in rows if at < len(row)]
-        width = max(map(len, [*header.split(), *cells]), default=0) if numbers else None
+        width = max(map(len, [*header.split(), *cells]), default=0) if numbers and at else None
         grid.add_column(text(header), justify=side, overflow="fold", width=width)
     for row in rows:
         grid.add_row(*map(text, row))
@@ -86,6 +87,9 @@ def show_run(policy: "Policy", problem: Problem, result: Row, folder: Path) -> N
 
     outlook = None if problem.timeline.age is None else Outlook(Sample.of(policy, problem))
     figures = [*key_figures(result, problem, outlook), against_reference(result, problem)]
+    if not outlook:
+        spent = money(result["first_withdrawal"], problem.timeline.initial_wealth)
+        figures.insert(0, KeyFigure(f"This {period_name(problem.timeline)}", spent, "to spend"))
     summary = Table.grid(padding=(0, 2))
     for label, value, detail in figures:
         summary.add_row(text(label, "bold"), text(f"{value} {detail}"))

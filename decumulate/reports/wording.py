@@ -18,7 +18,7 @@ def decimals(scale: float) -> int:
 def rough(amount: float, scale: float) -> str:
     """An amount that is read off sample paths, where no more than three digits are good."""
     rounded = float(f"{amount:.3g}")
-    return money(rounded, scale) if abs(rounded) < 100 else _fixed(rounded, 0)
+    return min(money(rounded, scale), significant(rounded, 3), key=len)
 
 
 def stated(amount: float) -> str:
@@ -52,7 +52,7 @@ def chance(probability: float) -> str:
 
 def rough_chance(probability: float) -> str:
     """One that is read off sample paths."""
-    return "under 1%" if probability < 0.005 else f"{probability:.0%}"
+    return "<1%" if probability < 0.005 else f"{probability:.0%}"
 
 
 def rate(share: float) -> str:

@@ -23,12 +23,12 @@ def returns_note(sample: Sample, lower: Outcome) -> str:
     """The returns that are assumed, and the outcome `with_lower_returns`."""
     problem = sample.problem
     means = zip(problem.market.asset_names, sample.yearly_returns[0], strict=True)
+    rates = ", ".join(f"{mean:.1%} for {name}" for name, mean in means)
+    spending = rough(lower.mean_withdrawal, problem.timeline.initial_wealth)
     return (
-        f"This assumes mean returns, after inflation, of "
-        f"{', '.join(f'{mean:.1%} a year on {name}' for name, mean in means)}. If they are two "
-        f"points lower, the same plan spends "
-        f"{rough(lower.mean_withdrawal, problem.timeline.initial_wealth)} a year on average, and "
-        f"its chance of running short is {chance(lower.shortage_probability)}."
+        f"This assumes mean yearly returns, after inflation, of {rates}. If they are two points "
+        f"lower, the same plan spends {spending} a year on average, and its chance of running "
+        f"short is {chance(lower.shortage_probability)}."
     )
 
 

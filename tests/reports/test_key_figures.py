@@ -9,6 +9,7 @@ from decumulate.reports.key_figures import against_reference, cautions, key_figu
 
 EXACT = {
     "mean_withdrawal": 51.94,
+    "first_withdrawal": 35.0,
     "mean_draw": 31.94,
     "expected_shortfall": -41.4,
     "median_final_wealth": 1227.9,
@@ -65,7 +66,7 @@ def test_no_spending_is_worth_a_gap_when_spending_earns_nothing():
 )
 def test_a_gap_over_half_a_percent_says_what_to_try(result, warned, capsys, tmp_path):
     terminal.show_run(MLPPolicy(PolicySpec.of(Problem())), Problem(), result, tmp_path)
-    assert ("Try more trainer.steps" in capsys.readouterr().out) == warned
+    assert ("more trainer.steps" in capsys.readouterr().out) == warned
 
 
 def test_a_baseline_is_never_called_the_optimum(report):

@@ -50,7 +50,7 @@ def test_a_run_links_to_the_files_it_wrote_and_no_others(report, name):
         ("dollars", "Income of 24,000 a year from the start. An expense of 30,000 in year 2."),
         ("safety", "any savings"),
         ("custom", "as SquareRoot.worth defines it"),
-        ("custom", "Try more trainer.steps"),
+        ("custom", "more trainer.steps"),
         ("fixed", "expect to spend 150 a year"),
         ("saver", "Save 30,000 this year"),
         ("saver", "At age 65 expect to spend"),
@@ -124,7 +124,7 @@ def test_the_comparison_names_the_best_policy_beside_the_reference(report):
 
 def test_the_what_if_page_ranks_links_and_says_how_variants_differ(report):
     page = report("what_if").page
-    assert "as it is does best" in page.text
+    assert "“as it is” does best" in page.text
     assert {"a%23b/report.html", "as%20it%20is/report.html"} <= set(page.values("href"))
     assert "2. <b>x</b> Spending 150 a year." in page.text
     assert "different limits on spending" in page.text

@@ -52,8 +52,8 @@ def test_a_percentage_of_wealth_is_a_straight_line_between_its_thresholds():
 @pytest.mark.parametrize(
     ("spending", "expected"),
     [
-        (lambda wealth, step: 40 + 0 * wealth, [40] * 9),
-        (lambda wealth, step: 60 - wealth / 100, [59, 58, 57, 56, 55, 54, 52, 50, 45]),
+        (lambda wealth, step: 40 + 0 * wealth, [35] + [40] * 9),
+        (lambda wealth, step: 60 - wealth / 100, [35, 59, 58, 57, 56, 55, 54, 52, 50, 45]),
     ],
 )
 def test_other_shapes_are_given_by_levels(spending, expected, tmp_path):
@@ -61,7 +61,7 @@ def test_other_shapes_are_given_by_levels(spending, expected, tmp_path):
     schedule.write(tmp_path / "plan.csv")
     first = (tmp_path / "plan.csv").read_text().splitlines()[1].split(",")
     assert first[5:7] == ["", ""]
-    assert list(map(float, first[7:16])) == expected
+    assert list(map(float, first[7:17])) == expected
 
 
 def test_the_cost_owns_up_to_what_the_table_misses():

@@ -28,10 +28,10 @@ def watch(folder, policy, gap_of=None):
 
 
 def test_the_training_objective_is_logged_and_the_gap_once_it_is_known(tmp_path):
-    gaps = iter([None, None, 3.0, 2.0, 1.0])
+    gaps = iter([None, None, 2.0, 1.0])
     events, status = watch(tmp_path, MLPPolicy(SPEC), lambda policy: next(gaps))
     assert [x.value for x in events.Scalars("training/objective")] == [*range(7, 71, 7)]
-    assert [x.step for x in events.Scalars("objective/gap_percent")] == [6, 8, 10]
+    assert [x.step for x in events.Scalars("objective/gap_percent")] == [8, 10]
     assert status == "gap 1.000%"
     assert set(events.Tags()["images"]) == {"controls/withdrawal", "controls/allocation"}
 

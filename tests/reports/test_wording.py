@@ -26,8 +26,15 @@ def test_compact_amounts():
 
 
 def test_rough_amounts_have_three_digits():
-    amounts = [(51_949, 8e5), (1227.9, 1000), (51.94, 1000), (0.05194, 1), (-0.001, 1000)]
-    assert [rough(*x) for x in amounts] == ["51,900", "1,230", "51.9", "0.0519", "0.0"]
+    amounts = [
+        (51_949, 8e5),
+        (1227.9, 1000),
+        (51.94, 1000),
+        (0.05194, 1),
+        (-0.001, 1000),
+        (33.42, 100),
+    ]
+    assert [rough(*x) for x in amounts] == ["51,900", "1,230", "51.9", "0.0519", "0.0", "33.4"]
 
 
 @pytest.mark.parametrize(
