@@ -47,6 +47,7 @@ def best_places(means: np.ndarray, rounding: float, top: np.ndarray, place: np.n
                 t = slope / (np.sqrt(max(bend**2 - 3 * twist * slope, 0.0)) - bend)
                 if cell < at + t < cell + 1:
                     peak = b + t * (slope + t * (bend + t * twist))
-                    if peak > top[i]:
+                    # Between rows that differ by orders of magnitude, a cubic overshoots wildly.
+                    if 0 < peak - top[i] < 0.1 * abs(top[i]):
                         top[i], found = peak, at + t
         place[i] = found / (count - 1)

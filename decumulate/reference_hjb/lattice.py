@@ -9,6 +9,7 @@ from decumulate.problem import Problem
 from decumulate.problem.arrays import Array
 from decumulate.problem.dynamics import State
 from decumulate.reference_hjb.convolution import Convolution
+from decumulate.reference_hjb.extent import extent, is_steep
 from decumulate.reference_hjb.fractions import fraction_at, place_of
 from decumulate.reference_hjb.kernels import Kernels, kernels_of
 from decumulate.reference_hjb.spending import Worth
@@ -49,20 +50,15 @@ class Lattice:
         fractions = fraction_at(np.linspace(0, 1, FRACTIONS), timeline.max_stock_fraction)
         self.n_fractions = len(fractions[::every])
 
-        bond_reach = kernels.reach(0, periods)
-        low = min(timeline.most.max() or np.inf, timeline.initial_wealth) / (20 if rough else 200)
-        reach = max(bond_reach, kernels.reach(fractions[-1], periods))
-        high = timeline.scale * timeline.growth.clip(1).prod() * reach ** (0.7 if rough else 1)
-        high = max(high, timeline.initial_wealth + timeline.income.max(1).sum())
-        self.steep = _is_steep(problem, low, high)
-        low *= 1e-3 if self.steep else 1  # the line down to zero wealth must never be reached
+        low, high = extent(problem, kernels, rough)
+        self.steep = is_steep(problem, low, high)
         factors = tuple(chain.stock_factors) if chain else (1.0,)
         first, laws = kernels.binned(tuple(fractions), factors, log_step)
         self.wealth = Convolution(low, high, log_step, first, laws[:, ::every], direct=self.steep)
         self._debt, debts = None, np.empty(0)
         if timeline.borrow:
             owed = (timeline.least - timeline.flows).clip(0).max(1).sum()
-            deepest = (owed + 10 * low) * timeline.debt_growth**periods * bond_reach
+            deepest = (owed + 10 * low) * timeline.debt_growth**periods * kernels.reach(0, periods)
             bond = kernels.binned((0.0,), (1.0,), log_step)
             self._debt = Convolution(low, deepest, log_step, *bond, direct=self.steep)
             debts = -self._debt.before[::-1]
@@ -188,14 +184,3 @@ def _cubic(place: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     a, b, c, d = (position - first) - np.arange(4)[:, None]
     weights = np.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6])
     return first + np.arange(4)[:, None], weights
-
-
-def _is_steep(problem: Problem, low: float, high: float) -> bool:
-    """Whether the reward at the ends of the grid dwarfs that in its middle, as a power's can."""
-    timeline, objective = problem.timeline, problem.objective
-    wealth = np.array([0, low / 20, 20 * high, timeline.scale / 3, 3 * timeline.scale])
-    w_star = timeline.scale if objective.target is None else objective.target
-    rewards = np.abs(objective.terminal_reward(wealth, w_star))
-    steps = np.arange(timeline.n_periods + 1)
-    spent = np.abs(problem.worth(State(0.0, steps, 0 * steps), timeline.most[:, 0])).sum()
-    return bool(rewards.max() > 1e7 * (rewards[-2:].max() + spent))

@@ -1,9 +1,14 @@
+import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from decumulate.envs import CashFlow, Mortality, Problem, Scenario, gompertz
+from decumulate.envs import CashFlow, DecumulationVectorEnv, Mortality, Problem, Scenario, gompertz
+from decumulate.policies import as_agent
 from decumulate.reference_hjb import solve
+from decumulate.reference_hjb.exact import exact_outcome
+from decumulate.reference_hjb.monte_carlo import simulate
 
 # Short of money for the highest withdrawals, so that both controls and debt all matter.
 SHORT = Scenario(initial_wealth=420, years=8)
@@ -42,3 +47,40 @@ def extended(request, short):
     """The short problem with one extension of the paper's, or all of them, and its solution."""
     problem = replace(short, scenario=replace(SHORT, **EXTENSIONS[request.param]))
     return problem, solve(problem)
+
+
+@pytest.fixture(scope="package")
+def paid_by_the_environment():
+    def mean_and_error(problem, solution, count):
+        env = DecumulationVectorEnv(count, problem=problem, w_star=solution.w_star)
+        agent, (obs, _) = as_agent(solution.policy), env.reset(seed=0)
+        total, playing = np.zeros(count), np.ones(count, bool)
+        while playing.any():
+            obs, reward, ended, _, _ = env.step(agent(obs))
+            total += reward * playing
+            playing &= ~ended
+        return total.mean(), total.std() / math.sqrt(count)
+
+    return mean_and_error
+
+
+@pytest.fixture(scope="package")
+def agrees_with_simulation():
+    def check(policy, problem, count=60_000):
+        exact, sample = (
+            exact_outcome(policy, problem, 0.004),
+            simulate([policy], problem, count, 1)[0],
+        )
+        found = sample.outcome
+        assert found.objective == pytest.approx(exact.objective, abs=4 * sample.standard_error())
+        for name in ("ruin_probability", "shortage_probability"):
+            chance = getattr(exact, name)
+            error = math.sqrt(chance * (1 - chance) / count)
+            assert getattr(found, name) == pytest.approx(chance, abs=4 * error + 1e-9)
+        # An amount between nothing and the maximum has at most half of that for its deviation.
+        error = problem.timeline.most.max() / problem.timeline.dt / 2 / math.sqrt(count)
+        for name in ("mean_withdrawal", "mean_draw", "first_withdrawal"):
+            assert getattr(found, name) == pytest.approx(getattr(exact, name), abs=4 * error)
+        return exact
+
+    return check

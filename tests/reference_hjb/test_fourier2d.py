@@ -8,6 +8,9 @@ from decumulate.envs import Objective, Problem, Scenario
 from decumulate.errors import InputError
 from decumulate.markets import KouAsset, KouMarket
 from decumulate.markets.signals import PredictableMarket
+from decumulate.problem.flows import Phase
+from decumulate.problem.lives import Partner
+from decumulate.problem.taxes import Accounts
 from decumulate.reference_hjb import solve
 from decumulate.reference_hjb.exact import exact_outcome
 from decumulate.reference_hjb.fourier2d import solve_fourier2d
@@ -90,11 +93,12 @@ def test_extensions_agree_with_the_default_solver(extended):
     "change",
     [
         {"objective": Objective(math.inf)},
+        {"objective": Objective(discount=0.05)},
         {"objective": Objective(0.5, alpha=0.3, epsilon=0.1)},
         {"scenario": Scenario(420, 8, min_withdrawal=40, max_withdrawal=40)},
         {"market": KouMarket({"bonds": BONDS, "stocks": STOCKS}, -0.7)},
     ],
-    ids=["shortfall alone", "alpha and epsilon", "fixed withdrawal", "bond first"],
+    ids=["shortfall alone", "discount", "alpha and epsilon", "fixed withdrawal", "bond first"],
 )
 def test_other_problems_agree_with_the_default_solver(short, change):
     problem = replace(short, **change)
@@ -126,6 +130,23 @@ def test_bad_nodes_are_refused(short, nodes):
 def test_markets_it_cannot_hold_are_refused(short, market, nodes, message):
     with pytest.raises(InputError, match=message):
         solve_fourier2d(replace(short, market=market), nodes)
+
+
+@pytest.mark.parametrize(
+    ("change", "name"),
+    [
+        ({"objective": Objective(risk_aversion=2)}, "objective.risk_aversion"),
+        ({"objective": Objective(target=0)}, "objective.target"),
+        ({"objective": Objective(legacy=0.1)}, "objective.legacy"),
+        ({"scenario": Scenario(borrow=False)}, "scenario.borrow"),
+        ({"scenario": Scenario(phases=[Phase(first_year=3, max_withdrawal=50)])}, "phases"),
+        ({"scenario": Scenario(age=65, partner=Partner(60))}, "scenario.partner"),
+        ({"scenario": Scenario(accounts=Accounts(deferred=1000))}, "scenario.accounts"),
+    ],
+)
+def test_what_the_paper_does_not_have_is_refused(short, change, name):
+    with pytest.raises(InputError, match=f"fourier2d cannot take .*{name}"):
+        solve_fourier2d(replace(short, **change), 256)
 
 
 @pytest.mark.slow

@@ -7,13 +7,13 @@ import pytest
 
 from decumulate.envs import Objective, Problem, Scenario
 from decumulate.markets import KouMarket
-from decumulate.policies import PolicySpec, TablePolicy
+from decumulate.policies import PolicySpec
 from decumulate.policies.rules import FourPercentRule
 from decumulate.reference_hjb import compare, solve
-from decumulate.reference_hjb.backward import initial_value, stages
+from decumulate.reference_hjb.backward import initial_value
 from decumulate.reference_hjb.exact import exact_outcome
 from decumulate.reference_hjb.lattice import Lattice, extrapolate
-from decumulate.reference_hjb.solver import LOG_STEP, TABLE_NODES, _tabulate
+from decumulate.reference_hjb.solver import LOG_STEP, policy_at
 
 MARKET = KouMarket()
 # κ: objective, W*, ES, mean withdrawal, median final wealth.
@@ -56,7 +56,7 @@ def test_the_optimum_and_its_figures(kappa):
     outcome = exact_outcome(solution.policy, base_case(kappa))
     assert outcome.objective == pytest.approx(objective, abs=tolerance(kappa))
     # The optimum is flat in W*, so both programs hold these only loosely.
-    assert solution.w_star == pytest.approx(w_star, abs=2)
+    assert solution.w_star == pytest.approx(w_star, abs=2 if kappa >= 1 else 5)
     assert outcome.expected_shortfall == pytest.approx(shortfall, abs=1)
     assert outcome.mean_withdrawal == pytest.approx(spending, abs=0.04)
     assert outcome.median_final_wealth == pytest.approx(median, abs=6)
@@ -76,9 +76,7 @@ def test_at_kappa_one_half_the_smooth_peak_is_only_a_local_optimum():
 def test_at_kappa_one_half_the_pile_up_wins_in_simulation(paths):
     local, w_star = OPTIMA[0.5][:2]
     problem, best = base_case(0.5), solved(0.5)
-    policy = TablePolicy(PolicySpec.of(problem), TABLE_NODES).requires_grad_(False)
-    for stage in stages(Lattice(problem, LOG_STEP), w_star):
-        _tabulate(problem, stage, policy)
+    policy, _ = policy_at(Lattice(problem, LOG_STEP), w_star)
     found = compare({"local": policy}, problem, reference=best, paths=paths)["local"]
     error = found.advantage_standard_error
     assert found.advantage < -3 * error

@@ -4,17 +4,25 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 from scipy import stats
 
-from decumulate.envs import Problem, Scenario
+from decumulate.envs import CashFlow, Objective, Problem, Scenario
 from decumulate.errors import InputError
-from decumulate.markets import KouMarket
+from decumulate.markets import KouAsset, KouMarket, Market, Paths
 from decumulate.markets.signals import PredictableMarket
-from decumulate.policies import PolicySpec
-from decumulate.policies.rules import FixedPercentage, GuytonKlinger, VariablePercentage
-from decumulate.reference_hjb import compare, score, solve
+from decumulate.policies import Policy, PolicySpec
+from decumulate.policies.rules import (
+    FixedPercentage,
+    FourPercentRule,
+    GuytonKlinger,
+    VariablePercentage,
+)
+from decumulate.problem.flows import Phase
+from decumulate.reference_hjb import Solution, compare, score, solve
 from decumulate.reference_hjb.exact import quick_gap
 from decumulate.reference_hjb.monte_carlo import simulate
+from decumulate.reference_hjb.trajectories import follow
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +74,7 @@ def test_regret_adds_up_under_every_extension(extended):
 
 
 def test_the_optimal_policy_has_no_regret(short, optimum):
-    found = score(optimum.policy, short, reference=optimum)
+    found = score(deepcopy(optimum.policy), short, reference=optimum)
     assert found.gap == pytest.approx(0, abs=0.01)
     assert np.abs(found.regret.withdrawal).sum() + np.abs(found.regret.allocation).sum() < 0.02
     assert found.regret.regained == pytest.approx(0, abs=0.01)
@@ -129,7 +137,9 @@ def three_assets():
     return KouMarket({"stocks": stocks, "more": stocks, "bonds": bonds})
 
 
-@pytest.mark.parametrize("market", [three_assets(), PredictableMarket()], ids=["assets", "signal"])
+@pytest.mark.parametrize(
+    "market", [three_assets(), PredictableMarket(effect=0.8)], ids=["assets", "strong signal"]
+)
 def test_without_an_optimum_the_reference_is_a_baseline(market):
     problem = Problem(Scenario(150, years=2), market=market)
     rule = VariablePercentage(PolicySpec.of(problem))
@@ -147,3 +157,125 @@ def test_bad_requests_are_refused_by_name(rule, short, optimum):
         score(rule, short, reference=optimum, method="monte_carlo", paths=1)
     with pytest.raises(InputError, match="'optimum' is the reference's"):
         compare({"optimum": rule}, short, reference=optimum)
+
+
+@pytest.mark.parametrize(
+    ("part", "other"),
+    [
+        ("objective", Objective(5)),
+        ("objective", Objective(discount=0.01)),
+        ("scenario", Scenario(420, 8, fee=0.01)),
+        ("market", KouMarket(correlation=0.3)),
+    ],
+)
+def test_a_reference_of_another_problem_is_refused(rule, short, optimum, part, other):
+    problem = replace(short, **{part: other})
+    with pytest.raises(InputError, match=f"problem with another {part}"):
+        score(rule, problem, reference=optimum)
+    with pytest.raises(InputError, match=f"problem with another {part}"):
+        compare({"rule": rule}, problem, reference=optimum)
+
+
+def test_an_equal_problem_and_a_bare_solution_are_accepted(rule, exact, optimum):
+    again = Problem(Scenario(initial_wealth=420, years=8))
+    bare = Solution(optimum.policy, optimum.w_star, optimum.objective, optimum.error)
+    assert score(rule, again, reference=optimum).gap == pytest.approx(exact.gap)
+    assert score(rule, again, reference=bare).gap == pytest.approx(exact.gap)
+
+
+class ByDate(Policy):
+    def withdrawal(self, obs):
+        return torch.full_like(obs.wealth, self.date(obs) / 8)
+
+    def allocation(self, obs):
+        stock = torch.ones_like(obs.wealth) * (1 - self.date(obs) / 8)
+        return torch.stack([stock, 1 - stock], -1)
+
+    def date(self, obs):
+        return int(obs.step[0])
+
+
+def test_a_policy_that_takes_one_date_at_a_time(short, optimum):
+    one_at_a_time, mixed = ByDate(PolicySpec.of(short)), ByDate(PolicySpec.of(short))
+    mixed.withdrawal, mixed.date = lambda obs: obs.time, lambda obs: obs.step
+    found = score(one_at_a_time, short, reference=optimum)
+    assert found.method == "exact"
+    assert found.objective == pytest.approx(score(mixed, short, reference=optimum).objective)
+
+
+def ladder(sigma, wealth=1000):
+    assets = {**KouMarket().assets, "bonds": KouAsset(0.02, sigma, 0, 0.5, 2, 2)}
+    scenario = Scenario(wealth, min_withdrawal=42.8, max_withdrawal=42.8)
+    problem = Problem(scenario, Objective(target=0), KouMarket(assets))
+    return FourPercentRule(PolicySpec.of(problem), stock_fraction=0), problem
+
+
+@pytest.mark.parametrize(("sigma", "wealth"), [(0, 1000), (1e-4, 1000), (0, 1002)])
+def test_a_riskless_ladder_is_simulated(sigma, wealth):
+    rule, problem = ladder(sigma, wealth)
+    best = solve(problem, 0.01)
+    found = score(rule, problem, reference=best, paths=2000)
+    left = wealth * np.exp(0.6) - 42.8 * np.exp(0.02 * np.arange(31)).sum()
+    assert found.method == "monte_carlo"
+    assert found.median_final_wealth == pytest.approx(left, abs=0.1)
+    assert found.ruin_probability < 0.002
+    with pytest.raises(InputError, match="no exact score, since wealth is too nearly certain"):
+        score(rule, problem, reference=best, method="exact")
+
+
+def test_a_riskless_bond_beside_stock_is_scored_exactly(agrees_with_simulation):
+    rule, problem = ladder(0)
+    agrees_with_simulation(FourPercentRule(rule.spec, stock_fraction=0.4), problem, 20_000)
+
+
+class Listed(Market):
+    """Three named cohorts, of which the last two lose everything."""
+
+    asset_names, sampled = ("stocks", "bonds"), False
+    RETURNS = np.array([[1.2, 1.0, 0.5], [1.2, 0.01, 0.01]])
+
+    def sample(self, n_paths, n_periods, dt, rng):
+        return Paths.without_signals(
+            self.RETURNS[:, rng.integers(3, size=n_paths), None].repeat(2, 2)
+        )
+
+    def test_paths(self, n_paths, n_periods, dt, seed):
+        yield Paths.without_signals(self.RETURNS[..., None].repeat(2, 2))
+
+    def path_label(self, index, n_periods, dt):
+        return ("lucky", "late crash", "early crash")[index]
+
+
+def test_a_tie_for_the_worst_cohort_goes_to_the_one_that_spent_least():
+    problem = Problem(Scenario(150, 2, borrow=False), market=Listed())
+    rule = FixedPercentage(PolicySpec.of(problem), 0.4)
+    found = score(rule, problem, reference=Solution(rule, 0, 0, 0))
+    assert (found.worst_cohort, found.worst_final_wealth) == ("early crash", 0)
+
+
+@pytest.mark.parametrize("borrow", [True, False])
+def test_a_shortage_counts_though_an_inheritance_ends_it(borrow, agrees_with_simulation):
+    scenario = Scenario(
+        250, 8, borrow=borrow, cash_flows=[CashFlow(300, first_year=6, last_year=6)]
+    )
+    problem = Problem(scenario)
+    exact = agrees_with_simulation(FixedPercentage(PolicySpec.of(problem), 0.2, 0.6), problem)
+    assert exact.shortage_probability > 0.05
+    assert exact.ruin_probability < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("limits", "per_year", "cut"), [((10, 100), 1, 1), ((10, 100), 4, 1), ((50, 55), 1, 0)]
+)
+def test_a_large_cut_is_one_beyond_the_fall_of_the_limits(limits, per_year, cut):
+    class Halving(ByDate):
+        def withdrawal(self, obs):
+            return torch.where(obs.step < 2 * per_year, 1.0, 0.5)
+
+    phases = [Phase(first_year=2, min_withdrawal=limits[0], max_withdrawal=limits[1])]
+    problem = Problem(Scenario(5000, 3, per_year, 10, 100, phases=phases, max_stock_fraction=0))
+    done = follow(
+        Halving(PolicySpec.of(problem)), problem, problem.sample(5, np.random.default_rng(0))
+    )
+    assert (done.spending[-1] < 0.6 * done.spending[0]).all()
+    assert done.large_cuts(problem.timeline).mean(1).tolist() == [0, cut, 0]

@@ -1,18 +1,22 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import torch
 
-from decumulate.envs import DecumulationVectorEnv, Objective, Problem, Scenario, encode_action
+from decumulate.envs import Objective, Problem, Scenario
 from decumulate.errors import InputError
 from decumulate.markets import KouAsset, KouMarket, Market, Paths
 from decumulate.markets.base import law_of_sample
+from decumulate.markets.signals import PredictableMarket
 from decumulate.reference_hjb import solve
-from decumulate.reference_hjb.backward import best_withdrawal, initial_value
+from decumulate.reference_hjb.backward import initial_value
 from decumulate.reference_hjb.exact import exact_outcome
-from decumulate.reference_hjb.lattice import Lattice
+from decumulate.reference_hjb.lattice import Lattice, extrapolate
+from decumulate.reference_hjb.spending import best_spending
+from decumulate.reference_hjb.threshold import best_threshold
 
 # Equally likely gross returns of (stock, bond).
 DIE = np.array([[0.7, 1.04], [0.92, 0.95], [1.05, 1.08], [1.15, 0.98], [1.3, 1.02], [1.45, 1.01]])
@@ -75,32 +79,16 @@ def test_a_riskless_market_has_the_annuity_for_its_answer():
     assert solve(problem, 0.0005).objective == pytest.approx(left, abs=500 * 0.0005)
 
 
-def episode_returns(problem, solution, count):
-    env = DecumulationVectorEnv(
-        count, scenario=problem.scenario, market=problem.market, w_star=solution.w_star
-    )
-    _, info = env.reset(seed=0)
-    total = np.zeros(count)
-    for step in range(problem.scenario.n_periods + 1):
-        share, weights = solution.policy.decide(torch.from_numpy(info["wealth"]), step)
-        _, reward, ended, _, info = env.step(encode_action(share.numpy(), weights.numpy()))
-        total += reward
-    assert ended.all()
-    return total
-
-
-def test_the_environment_pays_what_the_solver_promises(short, optimum):
-    returns = episode_returns(short, optimum, 200_000)
-    error = returns.std() / math.sqrt(len(returns))
-    assert returns.mean() == pytest.approx(optimum.objective, abs=4 * error)
+def test_the_environment_pays_what_the_solver_promises(short, optimum, paid_by_the_environment):
+    mean, error = paid_by_the_environment(short, optimum, 200_000)
+    assert mean == pytest.approx(optimum.objective, abs=4 * error)
 
 
 @pytest.mark.parametrize("count", [150_000, pytest.param(2_000_000, marks=pytest.mark.slow)])
-def test_extensions_agree_with_the_environment(extended, optimum, count):
+def test_extensions_agree_with_the_environment(extended, optimum, count, paid_by_the_environment):
     problem, solution = extended
-    returns = episode_returns(problem, solution, count)
-    error = returns.std() / math.sqrt(count)
-    assert returns.mean() == pytest.approx(solution.objective, abs=4 * error)
+    mean, error = paid_by_the_environment(problem, solution, count)
+    assert mean == pytest.approx(solution.objective, abs=4 * error)
     # Otherwise a solver that ignored the extension would pass.
     assert abs(solution.objective - optimum.objective) > 8 * error
 
@@ -127,24 +115,82 @@ def test_the_order_of_the_assets_does_not_matter(short, optimum):
     torch.testing.assert_close(solution.policy.weights.flip(-1), optimum.policy.weights)
 
 
-def test_the_best_withdrawal_assumes_no_shape_of_the_value():
+@pytest.mark.parametrize(
+    ("worth", "concave"),
+    [
+        (lambda q: q / 2, True),
+        (lambda q: 30 * np.log(q), True),
+        (lambda q: 4 * np.sin(q / 3), False),
+    ],
+    ids=["linear", "concave", "wavy"],
+)
+def test_the_best_spending_assumes_no_shape_of_the_value(worth, concave):
     rng = np.random.default_rng(0)
-    nodes = np.sort(rng.uniform(-100, 200, 300))
+    nodes = np.sort([0, *rng.uniform(-100, 200, 299)])
     bumpy, available = rng.normal(0, 5, 300), np.linspace(-20, 180, 101)
-    value, withdrawal = best_withdrawal(available, nodes, bumpy, 0.5, 35.0, 60.0)
+    table = worth(np.linspace(35, 60, 1025))
+    value, spending = best_spending(available, nodes, bumpy, table, concave, 35.0, 60.0, 20.0)
     ceiling = available.clip(35, 60)
-    assert ((withdrawal >= 35) & (withdrawal <= ceiling)).all()
-    assert value == pytest.approx(withdrawal / 2 + np.interp(available - withdrawal, nodes, bumpy))
+    assert ((spending >= 35) & (spending <= ceiling + 1e-12)).all()
+    achieved = worth(spending) + np.interp(available - spending, nodes, bumpy)
+    assert value == pytest.approx(achieved, abs=1e-4)
     tried = np.linspace(35, ceiling, 2001)
-    assert (tried / 2 + np.interp(available - tried, nodes, bumpy) <= value + 1e-9).all()
+    slack = 1e-4 if concave else 0.05  # a wavy worth may peak inside a cell, at second order
+    assert (worth(tried) + np.interp(available - tried, nodes, bumpy) <= value + slack).all()
 
 
-def test_carrying_probability_forward_is_the_transpose_of_taking_means(short):
-    lattice, rng = Lattice(short, 0.02), np.random.default_rng(0)
-    value = rng.normal(size=len(lattice.opening(1)))
-    mass = rng.random((len(lattice.fractions), len(lattice.invested)))
-    assert lattice.spread(mass) @ value == pytest.approx((mass * lattice.expect(value)).sum())
+@pytest.mark.parametrize("market", [KouMarket(), PredictableMarket()], ids=["plain", "signal"])
+def test_carrying_probability_forward_is_the_transpose_of_taking_means(short, market):
+    lattice, rng = Lattice(replace(short, market=market), 0.04), np.random.default_rng(0)
+    value = rng.normal(size=(*lattice.rows, len(lattice.opening(1))))
+    mass = rng.random((*lattice.rows, lattice.n_fractions, len(lattice.invested)))
+    poor, solvent, _ = lattice.expect(value)
+    means = np.concatenate([poor[:, :, None].repeat(lattice.n_fractions, 2), solvent], -1)
+    assert (lattice.spread(mass) * value).sum() == pytest.approx((mass * means).sum())
     assert lattice.spread(mass).sum() == pytest.approx(mass.sum())
+
+
+QUIET = KouMarket({**KouMarket().assets, "bonds": KouAsset(0.005, 0.013, 0, 0.5, 60, 60)})
+
+
+def random_problem(seed):
+    rng = np.random.default_rng(seed)
+    years = int(rng.integers(8, 41))
+    least = 1000 * (1 / years + 0.012) * rng.uniform(0.5, 1.2)
+    scenario = Scenario(1000, years, 1 + seed % 2, least, least * rng.uniform(1.2, 2.3), fee=0.005)
+    return Problem(scenario, Objective(0.3 * (5 / 0.3) ** rng.random() ** 2))
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        Problem(Scenario(years=8, min_withdrawal=110, max_withdrawal=240), Objective(0.7)),
+        Problem(Scenario(300, 10, 2, 26, 48), Objective(0.6)),
+        Problem(Scenario(years=8, min_withdrawal=110, max_withdrawal=200), Objective(0.5), QUIET),
+        *(pytest.param(random_problem(seed), marks=pytest.mark.slow) for seed in range(12)),
+    ],
+)
+def test_no_threshold_of_a_dense_scan_beats_the_one_found(problem):
+    fine, coarse = (Lattice(problem, step, rough=True) for step in (0.008, 0.016))
+
+    def height(w_star):
+        return extrapolate(initial_value(fine, w_star), initial_value(coarse, w_star))
+
+    least, found = problem.timeline.least[0, 0], best_threshold(problem)[0]
+    scan = np.r_[least * np.arange(-6, 1, 0.125), np.linspace(-1500, 1500, 31)]
+    assert max(map(height, scan)) < height(found) + 5e-5 * abs(height(found))
+
+
+def test_solving_in_a_thread_changes_nothing_outside_it(short, optimum):
+    def shared():
+        generator = np.random.get_state()[1].tobytes()  # noqa: NPY002
+        return torch.get_num_threads(), torch.get_rng_state().numpy().tobytes(), generator
+
+    before, other = shared(), replace(short, market=QUIET)
+    with ThreadPoolExecutor(2) as pool:
+        solved, _ = pool.map(solve, [short, other])
+    assert (solved.objective, solved.w_star) == (optimum.objective, optimum.w_star)
+    assert shared() == before
 
 
 @pytest.mark.parametrize("log_step", [0, 0.5, math.nan, "fine"])
