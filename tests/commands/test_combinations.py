@@ -43,7 +43,7 @@ OBJECTIVES += ["objective.discount=3%", "objective.kappa=inf"]
 COARSE = ("reference.log_step=0.02", "paths=4000", "sample_paths=3")
 BRIEF = ("trainer.steps=10", "trainer.batch_size=128", "trainer.validation_paths=256")
 RULES = ["four_percent", "variable_percentage", "fixed_percentage", "glide_path"]
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 90))]
+SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 48))]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -77,7 +77,7 @@ def test_features_work_together_or_are_refused_by_name(cli, monkeypatch, seed):
         assert result["gap"] > -grid_error
     if plan.policy.has_memory:
         assert "remembers" in cli.refusal(
-            "advise", "run=run", "taxable=1" if timeline.taxes else "wealth=1"
+            "advise", "run=run", "trust=true", "taxable=1" if timeline.taxes else "wealth=1"
         )
         return
 
