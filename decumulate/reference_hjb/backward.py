@@ -66,10 +66,9 @@ class Stage:
                     opening + timeline.flows[step, life],
                     self.invested,
                     continuation,
+                    lattice.worth.levels[step, life],
                     lattice.worth.table[step, life],
                     lattice.worth.concave,
-                    timeline.least[step, life],
-                    timeline.most[step, life],
                     float(lattice.problem.objective.unpaid_cost),
                 )
         return best
@@ -82,8 +81,6 @@ class Stage:
             np.array(x[at]) for x in (taxes.tax.knots, taxes.tax.rises, *taxes.tax.inverse)
         )
         return Choices(
-            least=timeline.least[at],
-            most=timeline.most[at],
             flows=timeline.flows[at],
             into_deferred=taxes.into_deferred[at],
             required=taxes.required[at],
@@ -92,6 +89,7 @@ class Stage:
             rises=rises,
             net_knots=net_knots,
             net_rises=net_rises,
+            levels=lattice.worth.levels[at],
             worth=lattice.worth.table[at],
             unpaid_cost=float(lattice.problem.objective.unpaid_cost),
             nodes=self.invested,

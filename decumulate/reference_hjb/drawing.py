@@ -20,13 +20,12 @@ class Choices(NamedTuple):
 
     Attributes:
         knots, rises: Of the tax on a draw. The `net_` ones are of its inverse.
+        levels, worth: From `Worth`.
         continuation: By `nodes` of wealth and even steps of the deferred share.
         estate_rate: At the last date the nodes are of wealth less this tax; before it, zero.
         least_draw: Whether the draw is always the least that is allowed.
     """
 
-    least: float
-    most: float
     flows: float
     into_deferred: float
     required: float
@@ -35,6 +34,7 @@ class Choices(NamedTuple):
     rises: np.ndarray
     net_knots: np.ndarray
     net_rises: np.ndarray
+    levels: np.ndarray
     worth: np.ndarray
     unpaid_cost: float
     nodes: np.ndarray
@@ -55,7 +55,7 @@ def best_choices(date: Choices, wealth: np.ndarray, deferred: np.ndarray) -> np.
         held = deferred[i] + date.into_deferred
         money = wealth[i] + date.flows, held, min(date.required * deferred[i], held)
         at_hand = money[0] - date.base_tax - _ramps(held, date.knots, date.rises)
-        ceiling = min(max(at_hand, date.least), date.most)
+        ceiling = min(max(at_hand, date.levels[0]), date.levels[-1])
         value, spending = _best_spending(date, money, ceiling, wanted)
         if not date.least_draw:
             before = wanted
@@ -70,7 +70,7 @@ def best_choices(date: Choices, wealth: np.ndarray, deferred: np.ndarray) -> np.
 
 @kernel
 def _best_spending(date: Choices, money: tuple, ceiling: float, draw: float) -> tuple:
-    least, gap = date.least, (ceiling - date.least) / (_SPENDING_LEVELS - 1)
+    least, gap = date.levels[0], (ceiling - date.levels[0]) / (_SPENDING_LEVELS - 1)
     top, best = _value(date, money, least, draw), least
     if gap == 0:
         return top, best
@@ -131,17 +131,13 @@ def _value(date: Choices, money: tuple, spending: float, wanted: float) -> float
     """`money` is all wealth after the flows, its deferred part, and the required draw."""
     draw = min(max(wanted, _least_draw(date, money, spending)), money[1])
     left = money[0] - date.base_tax - _ramps(draw, date.knots, date.rises) - spending
-    steps = len(date.worth) - 1
-    place = steps * (spending - date.least) / max(date.most - date.least, 1e-300)
-    k = max(min(int(place), steps - 1), 0)
-    earned = date.worth[k] + (place - k) * (date.worth[k + 1] - date.worth[k])
+    k, along = _place(date.levels, spending)
+    earned = date.worth[k] + along * (date.worth[k + 1] - date.worth[k])
 
     nodes, table, deferred = date.nodes, date.continuation, money[1] - draw
     if left <= 0 and nodes[0] == 0:
         return earned + table[0, 0] + date.unpaid_cost * left
-    counted = left - date.estate_rate * deferred
-    j = max(min(np.searchsorted(nodes, counted) - 1, len(nodes) - 2), 0)
-    along = (counted - nodes[j]) / (nodes[j + 1] - nodes[j])
+    j, along = _place(nodes, left - date.estate_rate * deferred)
     position = min(deferred / left, 1.0) * (table.shape[1] - 1) if left > 0 else 0.0
     first = max(min(int(position) - 1, table.shape[1] - 4), 0)
     a = position - first
@@ -158,6 +154,13 @@ def _least_draw(date: Choices, money: tuple, spending: float) -> float:
     wealth, held, required = money
     needed = _ramps(spending - (wealth - held), date.net_knots, date.net_rises)
     return min(max(needed, required), held)
+
+
+@kernel
+def _place(nodes: np.ndarray, x: float) -> tuple:
+    """The cell that x is in, or the nearest, and how far along it."""
+    j = max(min(np.searchsorted(nodes, x) - 1, len(nodes) - 2), 0)
+    return j, (x - nodes[j]) / max(nodes[j + 1] - nodes[j], 1e-300)
 
 
 @kernel

@@ -63,7 +63,7 @@ def exact_outcome(policy: Policy, problem: Problem, log_step: float = LOG_STEP) 
     sample = simulate([policy], problem, CHECKING_PATHS)[0]
     if not _agrees(means, law, sample):
         raise NotExactError(
-            "wealth is too nearly certain under this policy for the grid to resolve its law"
+            "the grid cannot resolve this policy's law of wealth, as happens without risk"
         )
     years = timeline.spending_years or 1
     return Outcome(

@@ -29,10 +29,13 @@ def _rewards(problem: Problem, final_wealth: np.ndarray) -> np.ndarray:
 
 
 def is_steep(problem: Problem, low: float, high: float) -> bool:
-    """Whether the reward at the ends of the grid dwarfs that in its middle, as a power's can."""
+    """Whether the rewards at the ends of the grid dwarf those in its middle, as a power's can."""
     timeline = problem.timeline
     wealth = np.array([0, low / 20, 20 * high, timeline.scale / 3, 3 * timeline.scale])
     rewards = np.abs(_rewards(problem, wealth))
     steps = np.arange(timeline.n_periods + 1)
-    spent = np.abs(problem.worth(State(0.0, steps, 0 * steps), timeline.most[:, 0])).sum()
-    return bool(rewards.max() > 1e7 * (rewards[-2:].max() + spent))
+    leanest, fullest = (
+        np.abs(problem.worth(State(0.0, steps, 0 * steps), limit[:, 0])).sum()
+        for limit in (timeline.least, timeline.most)
+    )
+    return bool(max(rewards.max(), leanest) > 1e7 * (rewards[-2:].max() + fullest))

@@ -36,7 +36,7 @@ def best_places(means: np.ndarray, rounding: float, top: np.ndarray, place: np.n
             top[i], bottom[i] = max(top[i], value), min(bottom[i], value)
     found = 0.0
     for i in range(columns):
-        if top[i] - bottom[i] > 1e3 * max(rounding, 1e-15 * abs(top[i])):
+        if top[i] - bottom[i] > 300 * max(rounding, 1e-15 * abs(top[i])):
             found = float(best[i])
             for cell in range(max(best[i] - 1, 0), min(best[i] + 1, count - 1)):
                 # The cubic through four rows is b + t (slope + t (bend + t twist)), from row b.

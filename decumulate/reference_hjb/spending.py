@@ -12,8 +12,9 @@ WORTH_NODES = 1025
 
 
 class Worth(NamedTuple):
-    """The problem's worth on even steps from least to most spending, (dates, lives, nodes)."""
+    """The problem's worth at `levels` from least to most spending, each (dates, lives, nodes)."""
 
+    levels: np.ndarray
     table: np.ndarray
     concave: bool
 
@@ -22,9 +23,15 @@ class Worth(NamedTuple):
         timeline = problem.timeline
         step, life, node = np.indices((*timeline.least.shape, WORTH_NODES), sparse=True)
         least, most = timeline.least[..., None], timeline.most[..., None]
-        spending = least + (most - least) * (node / (WORTH_NODES - 1))
-        table = np.ascontiguousarray(problem.worth(State(spending, step, life), spending), float)
-        return cls(table, bool((np.diff(table, 2) <= 1e-13 * np.abs(table).max()).all()))
+        # Even in the logarithm, or a maximum that stands for no limit would take all the nodes.
+        base = least + 1e-4 * timeline.scale
+        rise = np.expm1(np.log1p((most - least) / base) * node / (WORTH_NODES - 1))
+        levels = np.where(node == WORTH_NODES - 1, most, least + base * rise)
+        table = np.ascontiguousarray(problem.worth(State(levels, step, life), levels), float)
+        gains, widths = np.diff(table), np.diff(levels)
+        rounding = 1e-13 * (np.abs(table[..., 2:]) + np.abs(table[..., -1:])) * widths[..., 1:]
+        turns = gains[..., 1:] * widths[..., :-1] - gains[..., :-1] * widths[..., 1:]
+        return cls(levels, table, bool((turns <= rounding).all()))
 
 
 @kernel
@@ -32,10 +39,9 @@ def best_spending(
     available: np.ndarray,
     nodes: np.ndarray,
     continuation: np.ndarray,
+    levels: np.ndarray,
     worth: np.ndarray,
     concave: bool,
-    least: float,
-    most: float,
     unpaid_cost: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Maximise worth(q) + continuation(available − q) for ascending `available`: (value, q).
@@ -46,6 +52,7 @@ def best_spending(
     Nodes that start at zero mean that nothing can be borrowed.
     """
     count, cells, steps = len(available), len(nodes) - 1, len(worth) - 1
+    least, most = levels[0], levels[-1]
     value, spending = np.empty(count), np.full(count, least)
     slopes = (continuation[1:] - continuation[:-1]) / (nodes[1:] - nodes[:-1])
     cell = 0
@@ -58,23 +65,25 @@ def best_spending(
     if most <= least:
         return value, spending
 
-    zero, unit = np.searchsorted(nodes, 0.0), (most - least) / steps
+    zero = np.searchsorted(nodes, 0.0)
+    margins = (worth[1:] - worth[:-1]) / (levels[1:] - levels[:-1])
     wanted, k = np.empty(cells), 0
     for cell in range(zero, cells):
         # Without this allowance for rounding, spending would flicker where it makes no difference.
         doubt = 1e-14 * abs(continuation[cell]) / (nodes[cell + 1] - nodes[cell])
-        price = (slopes[cell] + doubt) * unit
+        price = slopes[cell] + doubt
         if concave:
-            while k < steps and worth[k + 1] - worth[k] > price:
+            while k < steps and margins[k] > price:
                 k += 1
-            while k > 0 and worth[k] - worth[k - 1] <= price:
+            while k > 0 and margins[k - 1] <= price:
                 k -= 1
         else:
             for other in range(steps + 1):
-                k = other if worth[other] - worth[k] > price * (other - k) else k
-        wanted[cell] = most if k == steps else least + k * unit
+                if worth[other] - worth[k] > price * (levels[other] - levels[k]):
+                    k = other
+        wanted[cell] = levels[k]
 
-    first, per_unit = count, 1 / unit
+    first, k = count, 0
     for cell in range(cells - 1, zero - 1, -1):
         low, high = nodes[cell], nodes[cell + 1] if cell < cells - 1 else np.inf
         poorest, richest = low + least, high + (wanted[cell] if concave else most)
@@ -92,9 +101,9 @@ def best_spending(
                 q = max(min(max(q, available[i] - high), available[i] - low, most), least)
                 if q == least:
                     continue
-                place = (q - least) * per_unit
-                k = min(int(place), steps - 1)
-                offer = worth[k] + (place - k) * (worth[k + 1] - worth[k])
+                if not levels[k] <= q <= levels[k + 1]:
+                    k = np.searchsorted(levels, q) - 1
+                offer = worth[k] + margins[k] * (q - levels[k])
                 offer += continuation[cell] + slopes[cell] * (available[i] - q - low)
                 if offer > value[i] + 1e-13 * abs(value[i]):
                     value[i], spending[i] = offer, q

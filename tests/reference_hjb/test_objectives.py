@@ -15,7 +15,8 @@ from decumulate.policies.rules import FixedPercentage
 from decumulate.problem.dynamics import State
 from decumulate.problem.flows import Phase
 from decumulate.reference_hjb import score, solve
-from decumulate.reference_hjb.exact import exact_outcome
+from decumulate.reference_hjb.exact import exact_means, exact_outcome
+from decumulate.reference_hjb.spending import Worth
 
 MARKET = KouMarket()
 HOUSEHOLD = Objective(risk_aversion=5, target=0, legacy=0.1)
@@ -150,3 +151,20 @@ def test_regret_adds_up_without_borrowing(short):
     assert found.shortage_probability > 0.05
     assert found.regret.gap == pytest.approx(found.gap, abs=1e-3)
     assert math.isclose(found.regret.regained, 0, abs_tol=1e-9)
+
+
+@pytest.mark.parametrize(("least", "most", "aversion"), [(1, 1e6, 1), (10, 1e4, 2), (5, 60, 20)])
+def test_limits_far_apart_lose_no_accuracy(least, most, aversion):
+    scenario = Scenario(420, 8, 1, least, most, borrow=False)
+    problem = Problem(scenario, Objective(risk_aversion=aversion, target=0), MARKET)
+    solution = solve(problem, 0.004)
+    achieved = exact_means(solution.policy, problem, 0.004)[0].objective
+    assert achieved == pytest.approx(solution.objective, rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("objective", "concave"),
+    [(Objective(), True), (HOUSEHOLD, True), (SquareRoot(), True), (Goal(), False)],
+)
+def test_rounding_does_not_hide_that_a_worth_is_concave(objective, concave):
+    assert Worth.of(Problem(SAVER, objective, MARKET)).concave == concave

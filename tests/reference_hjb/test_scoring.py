@@ -219,7 +219,7 @@ def test_a_riskless_ladder_is_simulated(sigma, wealth):
     assert found.method == "monte_carlo"
     assert found.median_final_wealth == pytest.approx(left, abs=0.1)
     assert found.ruin_probability < 0.002
-    with pytest.raises(InputError, match="no exact score, since wealth is too nearly certain"):
+    with pytest.raises(InputError, match="no exact score, since the grid cannot resolve"):
         score(rule, problem, reference=best, method="exact")
 
 
