@@ -11,7 +11,7 @@ from decumulate.problem import Objective, Problem, Scenario
 if TYPE_CHECKING:
     from decumulate.commands.own_app import problem_from
     from decumulate.runs.calls import compare, score, solve
-    from decumulate.runs.plan import load
+    from decumulate.runs.loading import load
     from decumulate.runs.planning import plan
     from decumulate.runs.training_calls import frontier, train
 
@@ -48,7 +48,7 @@ for _name, _settings in {
 # These need torch or numba, which take seconds to import; `--help` and `advise` need neither.
 _HOMES = dict.fromkeys(("solve", "score", "compare"), "runs.calls")
 _HOMES |= dict.fromkeys(("train", "frontier"), "runs.training_calls")
-_HOMES |= {"load": "runs.plan", "plan": "runs.planning", "problem_from": "commands.own_app"}
+_HOMES |= {"load": "runs.loading", "plan": "runs.planning", "problem_from": "commands.own_app"}
 
 
 def __getattr__(name: str) -> Any:

@@ -6,8 +6,8 @@ Each imports what it needs itself: torch and numba take seconds, and `advise` ne
 import json
 from typing import TYPE_CHECKING
 
-from decumulate.runs.config import shipped
-from decumulate.runs.request import Request
+from decumulate.runs.settings.config import shipped
+from decumulate.runs.settings.request import Request
 
 if TYPE_CHECKING:
     from decumulate.runs.plan import Plan
@@ -46,7 +46,7 @@ def _show(plan: "Plan") -> float:
 
 
 def _plan(request: Request) -> float | None:
-    from decumulate.runs.household import FIRST_FILE, write_template
+    from decumulate.runs.settings.household import FIRST_FILE, write_template
 
     if not request.given and request.config["scenario"] == shipped("scenario/paper"):
         done = f"Wrote {FIRST_FILE}" if write_template() else f"{FIRST_FILE} is already here"

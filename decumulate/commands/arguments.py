@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from decumulate.amounts import AMBIGUOUS_MONEY, THOUSANDS, is_money
 from decumulate.commands.groups import GROUPS, literal, options_for
 from decumulate.errors import InputError
-from decumulate.runs.config import FILE_KEYS
+from decumulate.runs.settings.config import FILE_KEYS
 
 # Paths and names, in which Hydra's grammar would trip on accents, brackets, commas or "=".
 _PATHS = {"out", "run", "runs", "frontier", "hydra.sweep.dir", "hydra.run.dir", *FILE_KEYS}

@@ -10,7 +10,7 @@ from hydra.core.override_parser.types import Glob
 from hydra.errors import HydraException
 
 from decumulate.errors import InputError
-from decumulate.runs.config import CONF, options_of, read_section, shipped
+from decumulate.runs.settings.config import CONF, options_of, read_section, shipped
 
 GROUPS = {path.parent.name for path in CONF.glob("*/*.yaml")}
 # These groups' files may say only what differs; a market, data or policy is given whole.

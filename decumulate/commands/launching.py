@@ -29,8 +29,8 @@ from decumulate.commands import actions
 from decumulate.commands.arguments import overrides_for, parse_flags
 from decumulate.commands.groups import check_config_dir
 from decumulate.errors import InputError, InputWarning
-from decumulate.runs.config import flatten, settle_paths, shipped
-from decumulate.runs.request import Request
+from decumulate.runs.settings.config import flatten, settle_paths, shipped
+from decumulate.runs.settings.request import Request
 
 
 def launch(command: str, arguments: list[str]) -> None:

@@ -8,9 +8,9 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import OmegaConf
 
 from decumulate.problem import Problem
-from decumulate.runs import sections
-from decumulate.runs.config import PROBLEM, shipped
-from decumulate.runs.scenarios import give_way
+from decumulate.runs.settings import sections
+from decumulate.runs.settings.config import PROBLEM, shipped
+from decumulate.runs.settings.scenarios import give_way
 
 
 def problem_from(cfg: Mapping[str, Any]) -> Problem:

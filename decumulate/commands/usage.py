@@ -5,7 +5,7 @@ from itertools import takewhile
 
 import yaml
 
-from decumulate.runs.config import CONF, options_of
+from decumulate.runs.settings.config import CONF, options_of
 
 COMMANDS = "plan advise train solve score frontier choose compare data calibrate".split()  # noqa: SIM905
 

@@ -15,8 +15,8 @@ from decumulate.problem.timeline import Timeline
 from decumulate.reports.reserve import reserves
 from decumulate.runs import controls
 from decumulate.runs.choice import choice_at, has_deferred_money
-from decumulate.runs.config import Config
 from decumulate.runs.record import Record, read_record
+from decumulate.runs.settings.config import Config
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def _asking(folder: Path, record: Record, asked: _Question) -> Callable[[State],
         table = controls.Controls.read(folder, record)
         if table.covers(asked.signals):
             return table.action_at
-    from decumulate.runs.plan import load
+    from decumulate.runs.loading import load
 
     return load(folder, asked.trust).action_at
 

@@ -19,11 +19,11 @@ from decumulate.reference_hjb import Score, Solution
 from decumulate.reference_hjb.monte_carlo import PATHS
 from decumulate.reference_hjb.scoring import check_scorable
 from decumulate.reference_hjb.solver import LOG_STEP
-from decumulate.runs.config import Config, shipped
-from decumulate.runs.describing import describe_problem
-from decumulate.runs.options import Options
 from decumulate.runs.plan import Plan
 from decumulate.runs.scoring import compare_run, score_run, solve_run
+from decumulate.runs.settings.config import Config, shipped
+from decumulate.runs.settings.describing import describe_problem
+from decumulate.runs.settings.options import Options
 
 Folder = str | os.PathLike[str]
 _SAVING = ("overwrite", "resume", "report", "sample_paths", "paths")

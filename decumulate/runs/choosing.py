@@ -8,8 +8,8 @@ from pathlib import Path
 from decumulate.building import build
 from decumulate.errors import InputError, check_number, warn
 from decumulate.reports.wording import chance, ending, money
-from decumulate.runs.config import Config
 from decumulate.runs.record import read_record
+from decumulate.runs.settings.config import Config
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,14 @@ from decumulate.errors import InputError, warn
 from decumulate.policies import Policy, PolicySpec
 from decumulate.problem import Problem
 from decumulate.reference_hjb.scoring import check_scorable
-from decumulate.runs import recipes
-from decumulate.runs.config import PROBLEM, Config, get, read_config, shipped
-from decumulate.runs.plan import Plan, load
+from decumulate.runs.loading import load
+from decumulate.runs.plan import Plan
 from decumulate.runs.record import Record
-from decumulate.runs.request import Request
 from decumulate.runs.scoring import Comparison, compare_run, score_run, solve_run
-from decumulate.runs.sections import problem_from
+from decumulate.runs.settings import recipes
+from decumulate.runs.settings.config import PROBLEM, Config, get, read_config, shipped
+from decumulate.runs.settings.request import Request
+from decumulate.runs.settings.sections import problem_from
 
 
 def solve(request: Request) -> Plan:

@@ -9,13 +9,13 @@ from decumulate.building import coerce
 from decumulate.errors import InputError
 from decumulate.policies import PolicySpec
 from decumulate.problem import Problem
-from decumulate.runs import recipes
-from decumulate.runs.config import FREE, read_config, refuse_changes
 from decumulate.runs.configured import over_run, path_in, policy_for, problem_for
 from decumulate.runs.frontier import Frontier, frontier_run, is_interrupted
 from decumulate.runs.plan import Plan
 from decumulate.runs.record import read_record
-from decumulate.runs.request import Request
+from decumulate.runs.settings import recipes
+from decumulate.runs.settings.config import FREE, read_config, refuse_changes
+from decumulate.runs.settings.request import Request
 from decumulate.runs.training import prepare, settings_from, train_run, warm_start
 
 

@@ -8,7 +8,7 @@ import yaml
 from decumulate.building import build, plain
 from decumulate.files import write_atomically, write_csv
 from decumulate.markets.data import DataSettings, ReturnHistory, load_history
-from decumulate.runs.options import Options
+from decumulate.runs.settings.options import Options
 
 if TYPE_CHECKING:
     from decumulate.markets.calibration import Calibration

@@ -13,10 +13,10 @@ from decumulate.files import write_rows
 from decumulate.policies import Policy, PolicySpec
 from decumulate.problem import Problem
 from decumulate.reports.four_percent import four_percent
-from decumulate.runs.config import merge, write_config
-from decumulate.runs.options import Options
 from decumulate.runs.plan import Plan
-from decumulate.runs.sections import changed, market_in_words
+from decumulate.runs.settings.config import merge, write_config
+from decumulate.runs.settings.options import Options
+from decumulate.runs.settings.sections import changed, market_in_words
 from decumulate.runs.training import prepare, resuming, train_into, warm_start
 from decumulate.trainers import TrainerSettings
 from decumulate.trainers.trainer import Training

@@ -1,31 +1,22 @@
-"""A policy in money and NumPy, and opening a saved one."""
+"""A policy in money and NumPy."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike
 
 from decumulate.errors import InputError
-from decumulate.policies import Policy, PolicySpec, TablePolicy
+from decumulate.policies import Policy
 from decumulate.policies.asking import action_at, weights_at
 from decumulate.problem import Objective, Problem, Scenario
 from decumulate.problem.dynamics import Action, State
-from decumulate.runs import controls, recipes
 from decumulate.runs.choice import Choice, choice_at, has_deferred_money
-from decumulate.runs.config import read_config
-from decumulate.runs.importing import NO_FILE, Folders
-from decumulate.runs.record import Record, read_record, read_result
-from decumulate.runs.scenarios import scenario_from
-from decumulate.runs.sections import market_from, objective_from
-from decumulate.tensors import read_tensors
-
-WEIGHTS = "policy.safetensors"
+from decumulate.runs.record import Record
+from decumulate.runs.settings.sections import objective_from
 
 
 @dataclass(frozen=True)
@@ -58,7 +49,7 @@ class Plan:
     def objective(self) -> Objective:
         if isinstance(self._problem, Problem):
             return self._problem.objective
-        objective = objective_from(self.record.objective, _folders(self.record))
+        objective = objective_from(self.record.objective, self.record.folders)
         return objective.for_wealth(self.scenario.initial_wealth)
 
     @property
@@ -153,69 +144,3 @@ class Plan:
         if not timeline.taxes and (deferred.any() or exempt.any()):
             raise InputError("This plan has no accounts. Give all of the wealth as taxable.")
         return State(wealth, steps.astype(int), timeline.life_of(alive), deferred, exempt, seen)
-
-
-def load(run_dir: str | os.PathLike[str], trust: bool = False) -> Plan:
-    """Open a saved run. Nothing in its folder is executed.
-
-    Args:
-        trust: Allow importing a policy, objective or market from outside this package, which runs
-            its module's code. It is looked for in the current folder, then where it was at first.
-    """
-    folder = Path(run_dir).expanduser()
-    record, result = read_record(folder), read_result(folder) or {}
-    config = read_config(folder) if (folder / "config.yaml").exists() else {}
-    recipes.check_trust(folder, [record.policy, record.objective, config.get("market")], trust)
-    old_score = result.get("format_version") == 1 and bool(config.get("run"))
-    problem = partial(_saved_problem, folder, record, config, old_score)
-    with torch.random.fork_rng([]):
-        policy = _saved_policy(folder, record)
-    policy.belongs_to(problem)
-    return Plan(policy.eval(), record, result, folder, problem)
-
-
-def load_weights(policy: Policy, folder: Path) -> None:
-    weights = read_tensors(folder / WEIGHTS)
-    try:
-        policy.load_state_dict({name: torch.from_numpy(a) for name, a in weights.items()})
-    except RuntimeError as error:
-        raise InputError(
-            f"{folder / WEIGHTS} does not fit {type(policy).__name__}. Use the class, its settings "
-            "and the number of dates as they were at training, or copy the whole folder again."
-        ) from error
-
-
-def _saved_policy(folder: Path, record: Record) -> Policy:
-    scenario = record.policy_scenario or record.scenario
-    spec = PolicySpec(
-        scenario, len(record.asset_names), len(record.signal_names), record.bond_index
-    )
-    target = str(record.policy.get("_target_", f"{NO_FILE}."))
-    try:
-        policy = recipes.make(record.policy, "policy", Policy, _folders(record), spec)
-        load_weights(policy, folder)
-    except InputError:
-        # A class that no file holds is gone with its notebook, but its table stands for it.
-        if not (target.startswith(f"{NO_FILE}.") and (folder / controls.FILE).exists()):
-            raise
-        arrays = controls.Controls.read(folder, record).arrays
-        policy = TablePolicy(spec, len(arrays.pop("wealth")), arrays.pop("axis").tolist())
-        policy.load_state_dict({name: torch.from_numpy(a) for name, a in arrays.items()})
-    return policy
-
-
-def _saved_problem(
-    folder: Path, record: Record, config: dict[str, Any], old_score: bool
-) -> Problem:
-    if not config:
-        raise InputError(f"{folder / 'config.yaml'} is missing. Copy the whole run folder again.")
-    # Format 1 recorded the policy's scenario, though `score run=` may have changed its fee.
-    scenario = scenario_from(config.get("scenario")) if old_score else record.scenario
-    folders = _folders(record)
-    return Problem(
-        scenario, objective_from(record.objective, folders), market_from(config, folders)
-    )
-
-
-def _folders(record: Record) -> Folders:
-    return [Path.cwd(), *record.code_folders]

@@ -13,15 +13,23 @@ from decumulate.markets import Market
 from decumulate.problem import Objective, Problem, Scenario
 from decumulate.reference_hjb.solver import has_optimum
 from decumulate.runs.calls import Folder, folder_or_scratch, saving_config
-from decumulate.runs.config import CONF, Config, flatten, merge, options_of, read_section, shipped
 from decumulate.runs.configured import check_data_is_used
-from decumulate.runs.describing import describe_problem
-from decumulate.runs.household import folder_names, households
 from decumulate.runs.plan import Plan
-from decumulate.runs.request import Request
-from decumulate.runs.scenarios import scenario_from
 from decumulate.runs.scoring import solve_run
-from decumulate.runs.sections import market_from, objective_from, problem_with
+from decumulate.runs.settings.config import (
+    CONF,
+    Config,
+    flatten,
+    merge,
+    options_of,
+    read_section,
+    shipped,
+)
+from decumulate.runs.settings.describing import describe_problem
+from decumulate.runs.settings.household import folder_names, households
+from decumulate.runs.settings.request import Request
+from decumulate.runs.settings.scenarios import scenario_from
+from decumulate.runs.settings.sections import market_from, objective_from, problem_with
 
 _TRAINING = ("policy", "trainer", "use_signals", "start_from")
 

@@ -44,6 +44,11 @@ class Record:
             raise InputError("policy and objective must be sections.")
 
     @property
+    def folders(self) -> list[str | Path]:
+        """Where to look for its classes. Never its own folder, which may be a stranger's."""
+        return [Path.cwd(), *self.code_folders]
+
+    @property
     def dynamics(self) -> Dynamics:
         return Dynamics(self.scenario.timeline, self.bond_index)
 

@@ -18,16 +18,17 @@ from decumulate.reference_hjb import Score, Solution, score
 from decumulate.reports.reserve import mean_bond_return
 from decumulate.reports.terminal import busy
 from decumulate.runs import controls
-from decumulate.runs.describing import describe_objective, describe_policy
-from decumulate.runs.importing import source_folder
-from decumulate.runs.options import Options
-from decumulate.runs.plan import WEIGHTS, Plan
+from decumulate.runs.loading import WEIGHTS
+from decumulate.runs.plan import Plan
 from decumulate.runs.record import FORMAT_VERSION, Record, write_record
-from decumulate.runs.sections import market_in_words
+from decumulate.runs.settings.describing import describe_objective, describe_policy
+from decumulate.runs.settings.importing import source_folder
+from decumulate.runs.settings.options import Options
+from decumulate.runs.settings.sections import market_in_words
 from decumulate.tensors import write_tensors
 
 # Of a saved table that has an axis beside wealth. The report embeds it, so it must stay small.
-_NODES_BESIDE_AXIS, _AXIS_ROWS = 512, 21
+_NODES_BESIDE_AXIS, _SIGNAL_ROWS, _DEFERRED_ROWS = 512, 21, 11
 
 
 # torch rounds differently on more threads, and a sweep's jobs must keep to their own cores.
@@ -88,7 +89,9 @@ def tabulate(policy: Policy, problem: Problem) -> dict[str, np.ndarray] | None:
     if type(policy).allocation is Policy.allocation or why_not_tabular(policy):
         return None
     timeline, signal = problem.timeline, bool(policy.spec.n_signals)
-    grid = Grid.of(problem, _NODES_BESIDE_AXIS, _AXIS_ROWS, signal=signal)
+    grid = Grid.of(
+        problem, _NODES_BESIDE_AXIS, _SIGNAL_ROWS if signal else _DEFERRED_ROWS, signal=signal
+    )
     if type(policy) is TablePolicy:
         grid = replace(policy.grid, timeline=timeline)
     elif not grid.axis:

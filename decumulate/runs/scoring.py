@@ -14,10 +14,10 @@ from decumulate.reference_hjb import Score, Solution, compare
 from decumulate.reference_hjb.monte_carlo import MAX_KEPT
 from decumulate.reference_hjb.scoring import check_scorable
 from decumulate.reference_hjb.solver import why_no_optimum
-from decumulate.runs.options import Options
 from decumulate.runs.plan import Plan
 from decumulate.runs.saving import mark_finished, score_and_save
-from decumulate.runs.sections import market_in_words, solver_from
+from decumulate.runs.settings.options import Options
+from decumulate.runs.settings.sections import market_in_words, solver_from
 
 
 class Comparison(NamedTuple):

@@ -19,15 +19,16 @@ from decumulate.reference_hjb import Solution
 from decumulate.reference_hjb.exact import best_outcome, quick_gap, why_not_exact
 from decumulate.reports.tensorboard import Dashboard
 from decumulate.reports.terminal import progress_bar
-from decumulate.runs import recipes
-from decumulate.runs.config import FREE, flatten, shipped
-from decumulate.runs.describing import FACTORIES
-from decumulate.runs.importing import Folders, name_of
-from decumulate.runs.options import Options
-from decumulate.runs.plan import Plan, load_weights
+from decumulate.runs.loading import load_weights
+from decumulate.runs.plan import Plan
 from decumulate.runs.record import read_record, read_versioned
 from decumulate.runs.saving import mark_finished, score_and_save
-from decumulate.runs.sections import solver_from
+from decumulate.runs.settings import recipes
+from decumulate.runs.settings.config import FREE, flatten, shipped
+from decumulate.runs.settings.describing import FACTORIES
+from decumulate.runs.settings.importing import Folders, name_of
+from decumulate.runs.settings.options import Options
+from decumulate.runs.settings.sections import solver_from
 from decumulate.runs.stopping import stopping_between_steps
 from decumulate.trainers import TrainerSettings
 from decumulate.trainers.trainer import Progress, Training

@@ -11,10 +11,10 @@ from decumulate.policies import Policy, PolicySpec
 from decumulate.policies.base import problem_of
 from decumulate.problem import Problem
 from decumulate.runs.calls import Folder, folder_or_scratch, options_for, refuse_without_out
-from decumulate.runs.config import Config, shipped
-from decumulate.runs.describing import describe_policy, describe_trainer
 from decumulate.runs.frontier import frontier_run, is_interrupted
 from decumulate.runs.plan import Plan
+from decumulate.runs.settings.config import Config, shipped
+from decumulate.runs.settings.describing import describe_policy, describe_trainer
 from decumulate.runs.training import Callback, prepare, train_run
 from decumulate.trainers import TrainerSettings
 from decumulate.trainers.trainer import Trained

@@ -104,6 +104,15 @@ def test_an_outside_class_is_imported_only_with_trust(cli):
     assert "policies" not in sys.modules
 
 
+def test_a_class_that_was_edited_since_is_not_passed_off_as_the_run(cli):
+    cli.train("run", *custom("Mine"))
+    assert "no longer" not in cli("score", "run=run", "trust=true", *cli.small_problem).err
+    Path("policies.py").write_text(SOURCE.replace("obs.wealth.tanh()", "obs.wealth.sigmoid()"))
+    del sys.modules["policies"]
+    with pytest.warns(UserWarning, match="Mine no longer acts as it did"):
+        decumulate.load("run", trust=True)
+
+
 def test_no_code_is_run_from_a_shared_folder(cli, monkeypatch):
     cli.train("run", *custom("Mine"))
     shutil.move("policies.py", "run")

@@ -12,9 +12,9 @@ import yaml
 
 import decumulate
 from decumulate.markets import KouMarket
-from decumulate.runs.config import shipped
-from decumulate.runs.household import TEMPLATE, households
-from decumulate.runs.scenarios import scenario_from
+from decumulate.runs.settings.config import shipped
+from decumulate.runs.settings.household import TEMPLATE, households
+from decumulate.runs.settings.scenarios import scenario_from
 
 COARSE = ("reference.log_step=0.02", "paths=2000", "report=false")
 ME = {"initial_wealth": 150, "age": 98, "min_withdrawal": 30, "max_withdrawal": 50}

@@ -12,7 +12,7 @@ import decumulate
 from decumulate.building import plain
 from decumulate.envs import TASKS, task
 from decumulate.problem import gompertz
-from decumulate.runs.sections import problem_from
+from decumulate.runs.settings.sections import problem_from
 
 TABLE = "age,male,female\n" + "".join(f"{x},{x / 2000},{x / 4000}\n" for x in range(50, 121))
 

@@ -10,7 +10,7 @@ import decumulate
 from decumulate.building import plain
 from decumulate.commands.usage import COMMANDS
 from decumulate.markets import KouMarket
-from decumulate.runs.config import shipped
+from decumulate.runs.settings.config import shipped
 from decumulate.trainers import TrainerSettings
 
 CONTRACT = """objective total_withdrawals mean_withdrawal expected_shortfall w_star method

@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 import decumulate
-from decumulate.runs.config import flatten
+from decumulate.runs.settings.config import flatten
 from decumulate.tensors import read_tensors, write_tensors
 
 SAMPLES = Path(__file__).parent / "version_1"

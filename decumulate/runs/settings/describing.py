@@ -13,9 +13,9 @@ from decumulate.markets import Market, PredictableMarket, TrailingReturns
 from decumulate.policies import Policy
 from decumulate.policies.asking import evaluating
 from decumulate.problem import Objective, Problem
-from decumulate.runs.config import Config, settle_paths
-from decumulate.runs.recipes import UNSAVED, make, recipe_of, recipe_of_factory
-from decumulate.runs.sections import KINDS, market_from, objective_from
+from decumulate.runs.settings.config import Config, settle_paths
+from decumulate.runs.settings.recipes import UNSAVED, make, recipe_of, recipe_of_factory
+from decumulate.runs.settings.sections import KINDS, market_from, objective_from
 
 FACTORIES = ("optimizer", "scheduler")
 

@@ -13,7 +13,7 @@ from decumulate.files import write_atomically
 from decumulate.yaml_files import read_yaml
 
 Config = dict[str, Any]
-CONF = Path(__file__).parents[1] / "conf"
+CONF = Path(__file__).parents[2] / "conf"
 PROBLEM = ("scenario", "objective", "market", "data")
 # The settings that name files to read.
 FILE_KEYS: tuple[str, ...] = (
@@ -68,10 +68,11 @@ def settle_paths(config: Config, *folders: Path) -> None:
     def found(value: Any) -> Any:
         if isinstance(value, list):
             return [found(item) for item in value]
-        if not isinstance(value, str) or value.startswith("${oc."):
+        if not isinstance(value, str):
             return value
         places = [folder.absolute() / Path(value).expanduser() for folder in (*folders, Path())]
-        return str(next((place for place in places if place.exists()), places[0]))
+        missing = value if value.startswith("${") else places[0]  # Hydra has yet to fill it in
+        return str(next((place for place in places if place.exists()), missing))
 
     for key in FILE_KEYS:
         value = get(config, key)

@@ -8,8 +8,8 @@ from typing import Any
 
 from decumulate.building import build
 from decumulate.errors import InputError, check_integer
-from decumulate.runs.config import Config, refuse_changes, write_config
 from decumulate.runs.folder import claim
+from decumulate.runs.settings.config import Config, refuse_changes, write_config
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,8 @@ from decumulate.building import check_keys, coerce
 from decumulate.errors import InputError
 from decumulate.keeping import KeepsArguments
 from decumulate.problem.arrays import is_tensor
-from decumulate.runs.config import Config, get
-from decumulate.runs.importing import NO_FILE, Folders, find, name_of
+from decumulate.runs.settings.config import Config, get
+from decumulate.runs.settings.importing import NO_FILE, Folders, find, name_of
 
 # The key of a recipe that only says why there is none.
 UNSAVED = "_unsaved_"

@@ -7,8 +7,8 @@ from typing import Any
 
 from decumulate.building import coerce
 from decumulate.errors import InputError
-from decumulate.runs.config import CONF, Config, flatten, get, merge, put, shipped
-from decumulate.runs.scenarios import give_way
+from decumulate.runs.settings.config import CONF, Config, flatten, get, merge, put, shipped
+from decumulate.runs.settings.scenarios import give_way
 
 TEMPLATE, FIRST_FILE = CONF / "my-retirement.yaml", Path("my-retirement.yaml")
 DEFAULTS = {"borrow": False, "max_stock_fraction": 0.7}

@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from decumulate.runs.config import ABSENT, Config, get, put
-from decumulate.runs.options import Options
-from decumulate.runs.scenarios import give_way
+from decumulate.runs.settings.config import ABSENT, Config, get, put
+from decumulate.runs.settings.options import Options
+from decumulate.runs.settings.scenarios import give_way
 
 # The sections that a group of this name sets besides its own.
 _REACH = {"experiment": ("policy", "trainer"), "task": ("scenario", "objective", "market")}

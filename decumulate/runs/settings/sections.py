@@ -21,10 +21,10 @@ from decumulate.markets import (
 )
 from decumulate.markets.data import DataSettings, ReturnHistory, load_history
 from decumulate.problem import Objective, Problem, Scenario
-from decumulate.runs import recipes
-from decumulate.runs.config import Config, shipped
-from decumulate.runs.importing import Folders
-from decumulate.runs.scenarios import scenario_from
+from decumulate.runs.settings import recipes
+from decumulate.runs.settings.config import Config, shipped
+from decumulate.runs.settings.importing import Folders
+from decumulate.runs.settings.scenarios import scenario_from
 
 if TYPE_CHECKING:
     from decumulate.reference_hjb import Solution

@@ -8,7 +8,7 @@ from decumulate.building import build, check_keys, coerce
 from decumulate.errors import InputError, warn
 from decumulate.problem import Mortality, Partner, Scenario, gompertz
 from decumulate.problem.lives import DISPERSION, MODAL_AGE
-from decumulate.runs.config import Config, get, put, shipped
+from decumulate.runs.settings.config import Config, get, put, shipped
 
 
 @dataclass(frozen=True)

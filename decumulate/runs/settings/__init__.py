@@ -1,0 +1,1 @@
+"""Settings as plain values: making objects from them, and describing objects by them."""
