@@ -106,7 +106,9 @@ def _limits(scenario: Scenario) -> str:
     for phase in scenario.phases:
         least = least if phase.min_withdrawal is None else phase.min_withdrawal
         most = most if phase.max_withdrawal is None else phase.max_withdrawal
-        parts.append(f"from {_date(phase.first_year, phase.first_age)}, {span(least, most)}")
+        parts.append(
+            f"from {_date(phase.first_year, phase.first_age, scenario.start_age)}, {span(least, most)}"
+        )
     return f"{'; '.join(parts)}."
 
 
@@ -117,10 +119,15 @@ def _flow(flow: CashFlow, scenario: Scenario) -> str:
     if scenario.partner and flow.owner:
         kind = ("Your " if flow.owner == "self" else "Your partner's ") + kind
     kind = {"income": "Income", "expense": "An expense"}.get(kind, kind)
-    first, last = _date(flow.first_year, flow.first_age), _date(flow.last_year, flow.last_age)
-    span = f"a year from {first.replace('year 0', 'the start')}{f' to {last}' * bool(last)}"
+    age = (
+        scenario.partner.age if scenario.partner and flow.owner == "partner" else scenario.start_age
+    )
+    first = _date(flow.first_year, flow.first_age, age)
+    last = _date(flow.last_year, flow.last_age, age)
+    span = f"a year from {first if flow.first_year or flow.first_age else 'the start'}"
+    span += f" to {last}" * bool(last)
     if first == last:
-        span = f"{'at' if flow.last_age else 'in'} {last}"
+        span = f"{'in' if age is None else 'at'} {last}"
     clauses = [f"{kind} of {stated(abs(flow.amount))} {span}"]
     clauses += [f"shrinking by {rate(flow.shrink_rate)} a year"] * bool(flow.shrink_rate)
     clauses += [f"changing by {rate(flow.growth_rate)} a year"] * bool(flow.growth_rate)
@@ -131,8 +138,11 @@ def _flow(flow: CashFlow, scenario: Scenario) -> str:
     return ", ".join(clauses) + "."
 
 
-def _date(year: int | None, age: int | None) -> str:
-    return f"age {age}" if age is not None else "" if year is None else f"year {year}"
+def _date(year: int | None, age: int | None, start_age: int | None) -> str:
+    """As an age wherever that is known; empty for no date."""
+    if age is None and year is not None:
+        return f"year {year}" if start_age is None else f"age {start_age + year}"
+    return "" if age is None else f"age {age}"
 
 
 def _annuity(scenario: Scenario) -> str:

@@ -47,7 +47,7 @@ def test_a_run_links_to_the_files_it_wrote_and_no_others(report, name):
         ("signal", "low, at −"),
         ("history", "4 historical cohorts"),
         ("history", "It starts in 199"),
-        ("dollars", "Income of 24,000 a year from the start. An expense of 30,000 in year 2."),
+        ("dollars", "Income of 24,000 a year from the start. An expense of 30,000 at age 87."),
         ("safety", "any savings"),
         ("custom", "as SquareRoot.worth defines it"),
         ("custom", "more trainer.steps"),
