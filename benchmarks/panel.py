@@ -1,9 +1,6 @@
 """Default training on seeded random problems: the gap on each, then the median and the worst."""
 
-import argparse
 import math
-import warnings
-from statistics import median
 
 import numpy as np
 

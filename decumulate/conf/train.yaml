@@ -3,7 +3,7 @@
 #   decumulate train
 #   decumulate train scenario=pensioner objective.kappa=3 out=my-plan
 #   decumulate train policy=custom policy._target_=my_module.MyPolicy
-#   decumulate train -m seed=0,1,2 policy=barrier,mlp
+#   decumulate train -m seed=0,1,2 policy=spline,mlp
 defaults:
   - common
   - problem

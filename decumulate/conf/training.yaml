@@ -1,5 +1,5 @@
 defaults:
-  - policy: barrier
+  - policy: spline
   - trainer: default
   - _self_
 

@@ -5,6 +5,7 @@ from decumulate.policies.acting import as_agent
 from decumulate.policies.barrier import BarrierPolicy
 from decumulate.policies.base import Policy, PolicySpec
 from decumulate.policies.networks import MLPPolicy, PaperPolicy
+from decumulate.policies.spline import SplinePolicy
 from decumulate.policies.table import TablePolicy
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "PaperPolicy",
     "Policy",
     "PolicySpec",
+    "SplinePolicy",
     "TablePolicy",
     "as_agent",
 ]

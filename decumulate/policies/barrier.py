@@ -1,4 +1,4 @@
-"""The default policy: spend what lies above a barrier, and invest by the distance from it."""
+"""Spend what lies above a barrier, and invest by the distance from it."""
 
 from typing import Any
 
@@ -13,6 +13,7 @@ from decumulate.policies.layers import (
     Network,
     SignalScaler,
     at_steps,
+    draw_of,
     household_features,
     portfolio,
     side_inputs,
@@ -39,6 +40,8 @@ class BarrierPolicy(Policy):
         dates, self.money = timeline.n_periods + 1, timeline.scale
         self.signals = SignalScaler(spec.n_signals)
         self.invest = Network(5 + side_inputs(spec), spec.n_assets, width, depth, "silu")
+        if timeline.taxes:
+            self.draw = Network(5 + side_inputs(spec), 1, width, depth, "silu")
         # Each curve has a term for every date, and smooth terms that move many dates together.
         time = torch.linspace(0, 1, dates)
         smooth = torch.stack([time, 1 - time, 4 * time * (1 - time)])
@@ -83,6 +86,12 @@ class BarrierPolicy(Policy):
         return ((available - barrier - least - room / 2) / ramp + 0.5).clamp(0, 1)
 
     def allocation(self, obs: Observation) -> Tensor:
+        return portfolio(self.invest(self._features(obs)), self.spec)
+
+    def deferred_draw(self, obs: Observation) -> Tensor:
+        return draw_of(self.draw(self._features(obs))[0], self.spec)
+
+    def _features(self, obs: Observation) -> list[Tensor]:
         wealth, (barrier, floor) = self._wealth(obs).clamp(min=0), self._curves()
         width = at_steps(self.widths * (floor.detach().maximum(self.costs[1]) + 0.25), obs.step)
         above_barrier = (wealth - at_steps(barrier.detach(), obs.step)) / width
@@ -94,8 +103,7 @@ class BarrierPolicy(Policy):
             3 * obs.time - 1.5,
             4 * (1 - obs.time).sqrt() - 2.5,
         ]
-        features += self.signals(obs.signals) + household_features(obs, self.spec)
-        return portfolio(self.invest(features), self.spec)
+        return features + self.signals(obs.signals) + household_features(obs, self.spec)
 
     def _wealth(self, obs: Observation) -> Tensor:
         return obs.wealth * (self.spec.timeline.initial_wealth / self.money)

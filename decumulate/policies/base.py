@@ -94,7 +94,8 @@ class Policy(KeepsArguments, nn.Module):
     def decide(self, state: State) -> Action:
         """All controls for tensors of one date, in the precision and on the device of the state."""
         spec, wealth, obs = self.spec, state.wealth, self.observe(state)
-        share, draw = _like(self.withdrawal(obs), wealth), 0.0
+        share = _like(self.withdrawal(obs), wealth)
+        draw: Tensor | float = 0.0
         if spec.timeline.taxes:
             draw = _like(self.deferred_draw(obs), wealth) * spec.timeline.initial_wealth
         if state.step == spec.timeline.n_periods:  # nothing is invested after the last date

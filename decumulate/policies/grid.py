@@ -67,3 +67,8 @@ class Grid:
         # No wealth has no shares, and the first node should be the limit of its neighbours.
         wealth = np.where(wealth == 0, 1e-9 * self.timeline.scale, wealth)
         return State(wealth, step, life, deferred=along * wealth)
+
+
+def mix_nodes(nodes: int) -> int:
+    """The best spending all but jumps with wealth. The best mix is smooth, and needs fewer."""
+    return max(nodes // 4, min(nodes // 2, 64))

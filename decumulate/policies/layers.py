@@ -86,16 +86,23 @@ def side_inputs(spec: PolicySpec) -> int:
 
 
 def portfolio(logits: Tensor, spec: PolicySpec) -> Tensor:
-    """Softmax weights (..., assets) from logits (assets, ...), scaled to fit under the stock cap.
+    """Softmax weights, shape (..., assets), from logits of shape (assets, ...)."""
+    return under_cap(logits.softmax(0).movedim(0, -1), spec)
 
-    Left to the environment, the cap would clip them, and there they would have no gradient.
-    """
-    weights = logits.softmax(0).movedim(0, -1)
+
+def under_cap(weights: Tensor, spec: PolicySpec) -> Tensor:
+    """Weights scaled to fit under the stock cap. Clipped there, they would have no gradient."""
     cap = spec.timeline.max_stock_fraction
     if cap < 1:
         weights = cap * weights
         weights[..., spec.bond_index] += 1 - cap
     return weights
+
+
+def draw_of(output: Tensor, spec: PolicySpec) -> Tensor:
+    """A draw that starts near the most that may be spent. Below the least it has no gradient."""
+    timeline = spec.timeline
+    return (1 + output) * float(timeline.most.max() / timeline.initial_wealth)
 
 
 def at_steps(by_date: Tensor, step: Tensor) -> Tensor:

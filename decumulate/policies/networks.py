@@ -11,6 +11,7 @@ from decumulate.policies.layers import (
     Network,
     SignalScaler,
     at_steps,
+    draw_of,
     household_features,
     portfolio,
     side_inputs,
@@ -27,6 +28,8 @@ class _TwoNetworks(Policy):
         self.signals = SignalScaler(spec.n_signals)
         self.spend = Network(inputs, 1, width, depth, activation, bias)
         self.invest = Network(inputs, spec.n_assets, width, depth, activation, bias)
+        if spec.timeline.taxes:
+            self.draw = Network(inputs, 1, width, depth, activation, bias)
 
     def features(self, obs: Observation) -> list[Tensor]:
         raise NotImplementedError
@@ -39,6 +42,9 @@ class _TwoNetworks(Policy):
 
     def allocation(self, obs: Observation) -> Tensor:
         return portfolio(self.invest(self._inputs(obs)), self.spec)
+
+    def deferred_draw(self, obs: Observation) -> Tensor:
+        return draw_of(self.draw(self._inputs(obs))[0], self.spec)
 
     def _inputs(self, obs: Observation) -> list[Tensor]:
         return self.features(obs) + self.signals(obs.signals) + household_features(obs, self.spec)

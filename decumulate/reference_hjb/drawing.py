@@ -159,7 +159,7 @@ def _least_draw(date: Choices, money: tuple, spending: float) -> float:
 @kernel
 def _place(nodes: np.ndarray, x: float) -> tuple:
     """The cell that x is in, or the nearest, and how far along it."""
-    j = max(min(np.searchsorted(nodes, x) - 1, len(nodes) - 2), 0)
+    j = max(min(int(np.searchsorted(nodes, x)) - 1, len(nodes) - 2), 0)
     return j, (x - nodes[j]) / max(nodes[j + 1] - nodes[j], 1e-300)
 
 

@@ -106,9 +106,8 @@ def _limits(scenario: Scenario) -> str:
     for phase in scenario.phases:
         least = least if phase.min_withdrawal is None else phase.min_withdrawal
         most = most if phase.max_withdrawal is None else phase.max_withdrawal
-        parts.append(
-            f"from {_date(phase.first_year, phase.first_age, scenario.start_age)}, {span(least, most)}"
-        )
+        first = _date(phase.first_year, phase.first_age, scenario.start_age)
+        parts.append(f"from {first}, {span(least, most)}")
     return f"{'; '.join(parts)}."
 
 

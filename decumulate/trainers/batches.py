@@ -4,6 +4,7 @@ Sampling costs more than a step through the paths, so a pool serves many steps. 
 function of the seed and the step alone, which lets a resumed run see what an unbroken one would.
 """
 
+import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
@@ -11,6 +12,7 @@ from typing import cast
 import numpy as np
 
 from decumulate.markets import Paths
+from decumulate.markets.signals import signal_chain
 from decumulate.problem import Problem
 
 STEPS_PER_POOL = 50
@@ -32,6 +34,7 @@ class Batch:
         fates: Uniform numbers that settle deaths; empty where nobody dies.
         start: Each path's first wealth, in units of the scenario's initial wealth.
         even: Whether any stretch of the pool covers the law of independent periods evenly.
+        markov: Whether the one signal tells all that is known of later returns.
     """
 
     returns: np.ndarray
@@ -40,6 +43,7 @@ class Batch:
     offsets: np.ndarray
     start: np.ndarray
     even: bool = False
+    markov: bool = False
 
     @classmethod
     def of(
@@ -54,10 +58,19 @@ class Batch:
             np.ones(count, dtype),
         )
 
-    def paths(self, first: int, last: int) -> tuple[Paths, np.ndarray | None]:
+    def offsets_from(self, first: int) -> np.ndarray:
+        """The offsets of a piece of the batch that begins with path `first`."""
+        if not self.even or not first:
+            return self.offsets + first
+        # An even pool repeats its pattern, so the next stretch would repeat this one's error.
+        return np.random.default_rng([first, *self.offsets[:2]]).integers(
+            EVEN_POOL, size=len(self.offsets)
+        )
+
+    def paths(self, first: int, last: int) -> tuple[Paths, np.ndarray]:
         """Some of the paths, and their fates."""
         positions = self.offsets[:, None] + np.arange(first, last)
-        fates = self.fates[positions[:-1]] if len(self.fates) else None
+        fates = self.fates[positions[:-1]] if len(self.fates) else self.fates
         return Paths(self.returns.T[positions[:-1]], self.signals[positions]), fates
 
 
@@ -81,21 +94,27 @@ class Batches:
         self.problem, self.size, self.seed = problem, size, seed
         self._fixed = None if training_paths is None else self._whole(training_paths, _POOL)
         self._even = ranked and not self._fixed and is_memoryless(problem)
+        chain = signal_chain(problem.market, problem.timeline.n_periods, problem.timeline.dt)
+        self._markov = chain is not None and not self._fixed
         self._windows = self._rng(_WINDOW, 0)
         self._first_state = self._windows.bit_generator.state
         self._pool: tuple[int, Batch] | None = None
-        # The first `from_start` paths begin at the initial wealth, and the rest around it.
-        self.from_start = size // 2 if spread else size
-        levels = (np.arange(size - self.from_start) + 0.5) / (size - self.from_start or 1)
-        others = (levels / (1 - levels)) ** (spread / 2)
-        self._start = np.r_[np.ones(self.from_start), others].astype(np.float32)
+        self._start = _starts(size, spread)
 
-    def validation(self, n_paths: int) -> Batch:
+    def for_table(self, size: int, spread: float) -> "Batches":
+        """Batches of another size for the table engine, from the same fixed set or even pool."""
+        other = copy.copy(self)
+        other.size = min(size, len(self._fixed.start)) if self._fixed else size
+        other._start, other._pool = _starts(other.size, spread), None
+        other._even = not self._fixed and is_memoryless(self.problem)
+        return other
+
+    def validation(self, n_paths: int, number: int = 0) -> Batch:
         """The paths on which a policy is judged: the fixed training set, or unseen ones."""
         if not self._even:
-            return self._fixed or self._whole(n_paths, _VALIDATION)
+            return self._fixed or self._whole(n_paths, _VALIDATION, number)
         pool, dates = self._even_pool, self.problem.timeline.n_periods + 1
-        offsets = self._rng(_VALIDATION, 0).integers(EVEN_POOL, size=dates)
+        offsets = self._rng(_VALIDATION, number).integers(EVEN_POOL, size=dates)
         return replace(pool, offsets=offsets, start=np.ones(n_paths, np.float32))
 
     def at(self, step: int) -> Batch:
@@ -116,12 +135,18 @@ class Batches:
             # Far apart in turn, since windows that nearly coincide hold nearly the same paths.
             first = 2 * (step * 19 % STEPS_PER_POOL)
             offsets = pool.offsets[first : first + dates]
-        return replace(pool, offsets=offsets, start=self._start)
+        return replace(pool, offsets=offsets, start=self._start, markov=self._markov)
 
     @cached_property
     def _even_pool(self) -> Batch:
         rng = self._rng(_POOL, 0)
         pool = self._sampled(EVEN_POOL, 1, rng)
+        market = self.problem.market
+        law = market.period_law(self.problem.timeline.dt)
+        # Every step reads this one sample, so its own error would never average out.
+        for asset, exact in (market.stock_index, law.stock), (market.bond_index, law.bond):
+            drawn = pool.returns[asset]
+            drawn[drawn.argsort()] = _quantiles(exact, law.probability, EVEN_POOL)
         returns = evenly_ordered(pool.returns, rng)
         # Steps of the golden ratio cover the unit interval evenly, over any stretch.
         fates = (np.arange(len(pool.fates)) * 0.6180339887498949 % 1).astype(np.float32)
@@ -145,10 +170,10 @@ class Batches:
         paths = self.problem.market.sample(n_paths, n_periods, timeline.dt, rng)
         return Batch.of(paths, rng if timeline.mortal else None)
 
-    def _whole(self, n_paths: int, stream: int) -> Batch:
+    def _whole(self, n_paths: int, stream: int, number: int = 0) -> Batch:
         """Whole paths, drawn in pieces so that only their float32 copy is ever held."""
         market, timeline = self.problem.market, self.problem.timeline
-        rng, size = self._rng(stream, 0), market.chunk_size(timeline.n_periods)
+        rng, size = self._rng(stream, number), market.chunk_size(timeline.n_periods)
         returns = np.empty((len(market.asset_names), timeline.n_periods, n_paths), np.float32)
         signals = np.empty((timeline.n_periods + 1, n_paths, len(market.signal_names)), np.float32)
         for first in range(0, n_paths, size):
@@ -168,6 +193,17 @@ def is_memoryless(problem: Problem) -> bool:
     return problem.market.independent and not problem.market.signal_names
 
 
+def noisiness(problem: Problem) -> int:
+    """How many times the usual number of paths a step needs.
+
+    The gradient's noise comes from the tail, and grows with κ. Only memoryless periods can be
+    dealt evenly.
+    """
+    if not is_memoryless(problem):
+        return 3
+    return 2 if problem.objective.kappa > 3 else 1
+
+
 def evenly_ordered(returns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A sample of shape (assets, 2^n), reordered so that any stretch of it covers its law evenly.
 
@@ -180,9 +216,25 @@ def evenly_ordered(returns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         count, length = parts.shape[1:]
         values = parts[parts[:, :: count // 32 + 1, :: length // 64].std(2).mean(1).argmax()]
         # Which half comes first is random, or a short stretch would hold only lower halves.
-        order = (values * rng.choice(np.float32([-1, 1]), (count, 1))).argpartition(length // 2)
+        order = (values * rng.choice(np.array([-1, 1], np.float32), (count, 1))).argpartition(
+            length // 2
+        )
         order += length * np.arange(count)[:, None]
         parts = parts.reshape(assets, size).take(order.ravel(), 1).reshape(assets, 2 * count, -1)
     interleaved = np.arange(2**HALVINGS).reshape((2,) * HALVINGS).T.ravel()
     order = rng.permuted(np.arange(size).reshape(2**HALVINGS, -1), axis=1)[interleaved]
     return parts.reshape(assets, size).take(order.T.ravel(), 1)
+
+
+def _starts(size: int, spread: float) -> np.ndarray:
+    """Half at the initial wealth and the rest around it, as multiples of it."""
+    from_start = size // 2 if spread else size
+    levels = (np.arange(size - from_start) + 0.5) / (size - from_start or 1)
+    return np.r_[np.ones(from_start), (levels / (1 - levels)) ** (spread / 2)].astype(np.float32)
+
+
+def _quantiles(points: np.ndarray, probability: np.ndarray, count: int) -> np.ndarray:
+    """So many evenly spaced quantiles of a law."""
+    order = points.argsort()
+    ranks = probability[order].cumsum().searchsorted((np.arange(count) + 0.5) / count)
+    return points[order].take(ranks, mode="clip")

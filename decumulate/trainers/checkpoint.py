@@ -6,23 +6,19 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from decumulate.errors import InputError
-from decumulate.policies import Policy
 from decumulate.problem import Problem
 from decumulate.problem.dynamics import State
 from decumulate.tensors import read_tensors, write_tensors
-from decumulate.trainers.optimizers import Optimizer
+from decumulate.trainers.ascent import Ascent
 from decumulate.trainers.running_best import RunningBest
 
 
 @dataclass
 class RunState:
-    problem: Problem
-    policy: Policy
-    threshold: nn.Parameter
-    optimizers: tuple[Optimizer, Optimizer]  # the policy's, and the threshold's
+    ascent: Ascent
     best: RunningBest
     step: int = 0
     skipped: int = 0
@@ -33,12 +29,12 @@ def save_checkpoint(path: Path, state: RunState) -> None:
     parts = {
         "run": {
             "numbers": torch.tensor(numbers, dtype=torch.float64),
-            "threshold": state.threshold,
+            "threshold": state.ascent.threshold,
         },
-        "problem": _fingerprint(state.problem),
-        "policy": state.policy.state_dict(),
+        "problem": _fingerprint(state.ascent.problem),
+        "policy": state.ascent.policy.state_dict(),
         "best": state.best.weights,
-    } | {f"optimizer{index}": each.tensors() for index, each in enumerate(state.optimizers)}
+    } | {f"optimizer{index}": each.tensors() for index, each in enumerate(state.ascent.optimizers)}
     tensors = {f"{part}/{k}": v for part, values in parts.items() for k, v in values.items()}
     write_tensors(path, {name: value.detach().cpu().numpy() for name, value in tensors.items()})
 
@@ -49,7 +45,7 @@ def load_checkpoint(path: Path, state: RunState, steps: int) -> None:
         part, _, key = name.partition("/")
         parts.setdefault(part, {})[key] = torch.from_numpy(array)
     current = "problem" in parts
-    for name, ours in _fingerprint(state.problem).items() if current else ():
+    for name, ours in _fingerprint(state.ascent.problem).items() if current else ():
         theirs = parts["problem"][name]
         if theirs.shape != ours.shape or not torch.allclose(theirs, ours, 1e-9, 0):
             raise InputError(
@@ -58,10 +54,10 @@ def load_checkpoint(path: Path, state: RunState, steps: int) -> None:
             )
     try:
         step, skipped, value, w_star = parts["run"]["numbers"].tolist()[:4]
-        for index, optimizer in enumerate(state.optimizers if current else ()):
+        for index, optimizer in enumerate(state.ascent.optimizers if current else ()):
             optimizer.load(parts[f"optimizer{index}"])
-        state.policy.load_state_dict(parts["policy"])
-        state.threshold.data.copy_(parts["run"]["threshold"])
+        state.ascent.policy.load_state_dict(parts["policy"])
+        state.ascent.threshold.data.copy_(parts["run"]["threshold"])
     except (KeyError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path} is not a checkpoint of this policy and optimiser. Delete it to train from "

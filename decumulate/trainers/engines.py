@@ -31,8 +31,6 @@ def choose_engine(name: str, policy: Policy) -> tuple[str, str | None]:
     if name == "autograd":
         return name, None
     reason = why_not_tabular(policy, training=True)
-    if reason is None and policy.spec.timeline.taxes:
-        reason = "draws on accounts"
     if reason is None and policy.device.type != "cpu":
         reason = f"is on the device {policy.device}"
     if reason and name == "table":
@@ -57,16 +55,16 @@ class AutogradEngine:
 
     def _roll(self, batch: Batch, first: int, last: int) -> Endings:
         problem, (paths, fates) = self.problem, batch.paths(first, last)
-        returns, signals, fates, multiple = (
-            None if array is None else torch.from_numpy(array).to(self.policy._like)
-            for array in (paths.returns, paths.signals, fates, batch.start[first:last])
+        returns, signals, multiple, fate = (
+            torch.from_numpy(array).to(self.policy._like)
+            for array in (paths.returns, paths.signals, batch.start[first:last], fates)
         )
         true = problem.dynamics.start(multiple)
         start = State(
             multiple * true.wealth, 0, 0, multiple * true.deferred, multiple * true.exempt
         )
-        earned = spent = 0
-        dates = rollout(self.policy, problem, returns, signals, fates, start)
+        earned = spent = torch.zeros_like(multiple)
+        dates = rollout(self.policy, problem, returns, signals, fate if len(fate) else None, start)
         for weight, date in zip(problem.timeline.weights.tolist(), dates, strict=True):
             earned = earned + date.reward
             spent = spent + weight * date.living * date.done.paid.spending.detach()

@@ -1,14 +1,15 @@
 """What moves the weights: our own Adam, or a user's torch optimiser and scheduler."""
 
 import inspect
-import math
+from collections.abc import Callable
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor, nn
 
 from decumulate.errors import InputError
+from decumulate.trainers.adam import Adam, RotatedAdam
 from decumulate.trainers.settings import TrainerSettings
 
 
@@ -25,58 +26,15 @@ def make_optimizer(parameters: list[nn.Parameter], settings: TrainerSettings) ->
     if settings.optimizer or settings.scheduler:
         return TorchOptimizer(parameters, settings)
     betas = settings.beta1, settings.beta2
-    return Adam(parameters, settings.learning_rate, betas, settings.weight_decay)
-
-
-class Adam:
-    """Adam on one flat vector; a parameter without a gradient counts as having zero.
-
-    On networks this small `torch.optim.Adam` spends a sixth of a step in Python, and loading it
-    takes seconds. A test holds this one to it.
-    """
-
-    def __init__(
-        self,
-        parameters: list[nn.Parameter],
-        rate: float,
-        betas: tuple[float, float],
-        weight_decay: float = 0,
-    ) -> None:
-        self.parameters, self.rate, self.betas = parameters, rate, betas
-        self.weight_decay, self.count = weight_decay, 0
-        self._values = [parameter.data for parameter in parameters]
-        self._change = _flat(self._values)
-        pieces = self._change.split([value.numel() for value in self._values])
-        self._changes = [piece.view(p.shape) for piece, p in zip(pieces, parameters, strict=True)]
-        self.mean, self.square = torch.zeros_like(self._change), torch.zeros_like(self._change)
-
-    def step(self, factor: float) -> float:
-        (beta1, beta2), self.count = self.betas, self.count + 1
-        gradient = flat_gradient(self.parameters)
-        if self.weight_decay:
-            gradient.add_(_flat(self._values), alpha=self.weight_decay)
-        self.mean.lerp_(gradient, 1 - beta1)
-        self.square.lerp_(gradient.square(), 1 - beta2)
-        unbias = math.sqrt(1 - beta2**self.count)
-        torch.div(self.mean, self.square.sqrt().add_(1e-8 * unbias), out=self._change)
-        for value, change in zip(self._values, self._changes, strict=True):
-            value.sub_(change, alpha=factor * self.rate * unbias / (1 - beta1**self.count))
-        return factor * self.rate
-
-    def tensors(self) -> dict[str, Tensor]:
-        return {"mean": self.mean, "square": self.square, "count": torch.tensor(self.count)}
-
-    def load(self, tensors: dict[str, Tensor]) -> None:
-        self.mean.copy_(tensors["mean"])
-        self.square.copy_(tensors["square"])
-        self.count = int(tensors["count"])
+    arguments = parameters, settings.learning_rate, betas, settings.weight_decay
+    return RotatedAdam(*arguments, settings.directions) if settings.directions else Adam(*arguments)
 
 
 class TorchOptimizer:
     """The settings' optimiser, on their scheduler or else on our own schedule."""
 
     def __init__(self, parameters: list[nn.Parameter], settings: TrainerSettings) -> None:
-        make = settings.optimizer or partial(
+        make: Callable[..., Any] = settings.optimizer or partial(
             torch.optim.Adam,
             betas=(settings.beta1, settings.beta2),
             weight_decay=settings.weight_decay,
@@ -134,14 +92,6 @@ class TorchOptimizer:
             value = tensors[name]
             state.setdefault(int(index), {})[key] = value if kind == "tensor" else value.item()
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": state})
-
-
-def flat_gradient(parameters: list[nn.Parameter]) -> Tensor:
-    return _flat([torch.zeros_like(p) if p.grad is None else p.grad for p in parameters])
-
-
-def _flat(tensors: list[Tensor]) -> Tensor:
-    return torch.cat([tensor.ravel() for tensor in tensors])
 
 
 def _steps_unaided(part: object) -> bool:

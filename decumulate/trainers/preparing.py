@@ -1,18 +1,23 @@
 """The checks before a run, so that a fault is named before any work is done."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 
 from decumulate.errors import InputError, warn
-from decumulate.policies import Policy
+from decumulate.policies import Policy, SplinePolicy
 from decumulate.policies.checking import check_fits, check_outputs
 from decumulate.problem import Problem
 from decumulate.problem.dynamics import State
+from decumulate.trainers.batches import noisiness
 from decumulate.trainers.engines import choose_engine
 from decumulate.trainers.settings import TrainerSettings
 
 # Returns held at once, in float32: 2 GB.
 MAX_RETURNS = 5 * 10**8
+# With more parameters than this, rotating Adam would cost more than the rest of a step.
+MOST_ROTATED = 20_000
 
 
 def prepared(
@@ -36,7 +41,7 @@ def prepared(
     engine, reason = choose_engine(settings.engine, policy)
     if reason:
         warn(f"Training with the slower autograd engine, because the policy {reason}.")
-    settings = settings.on_engine(engine)
+    settings = _sized(settings, engine, policy, problem)
     width = problem.timeline.n_periods * len(problem.market.asset_names)
     # A batch needs a pool and a tape; under autograd, a tape of every activation.
     batch_cost = 10 if engine == "table" else 32
@@ -47,6 +52,32 @@ def prepared(
                 f"trainer.{name} is too large for so many dates and assets; give at most {most:,}."
             )
     return settings
+
+
+def _sized(
+    settings: TrainerSettings, engine: str, policy: Policy, problem: Problem
+) -> TrainerSettings:
+    """The settings with the engine settled, and a size wherever none was given."""
+    spline, on_table = isinstance(policy, SplinePolicy), engine == "table"
+    timeline, nodes = problem.timeline, 512
+    if not on_table:  # a path costs it about a hundred times as much
+        steps, paths = 800, 2048
+    elif spline:  # its error is all noise, so it takes few large steps
+        steps, paths = 600, 8192 * noisiness(problem)
+    elif policy.spec.n_signals or timeline.taxes:  # the axis makes a network's table dear
+        steps, paths, nodes = 1200, 4096 * noisiness(problem), 128
+    else:  # a network is slow to bend, so it takes many
+        steps, paths, nodes = 2000, 4096 * noisiness(problem), 512 if timeline.n_lives == 1 else 256
+    small = sum(parameter.numel() for parameter in policy.parameters()) <= MOST_ROTATED
+    rotates = on_table and small and not (spline or settings.training_paths)
+    sizes = {
+        "steps": steps,
+        "batch_size": min(paths, settings.training_paths or paths),
+        "nodes": nodes,
+        "directions": None if settings.optimizer or settings.scheduler else 128 * rotates,
+    }
+    unset = {key: size for key, size in sizes.items() if getattr(settings, key) is None}
+    return replace(settings, engine=engine, **unset)  # type: ignore[arg-type]
 
 
 def _check_on_tensors(problem: Problem) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from torch import Tensor
@@ -24,6 +25,13 @@ class Validation:
     expected_shortfall: float
 
 
+class Judged(NamedTuple):
+    """A policy's objective on some paths, and its best W* there."""
+
+    value: float
+    w_star: float
+
+
 class RunningBest:
     def __init__(self, objective: Objective) -> None:
         self.objective = objective
@@ -31,7 +39,7 @@ class RunningBest:
         self.weights: dict[str, Tensor] = {}
 
     def offer(self, policy: Policy, w_star: float, endings: Endings) -> Validation:
-        value = float(true_rewards(self.objective, endings).mean())
+        value = judged(self.objective, endings).value
         if math.isfinite(value) and value > self.value:
             self.value, self.w_star, self.weights = value, w_star, copy_of(policy)
         shortfall = expected_shortfall(_array(endings.final_wealth), None, self.objective.alpha)
@@ -50,9 +58,9 @@ class RunningBest:
                 f"{type(policy).__name__} gave NaN on some paths throughout training. It must be "
                 "finite at any wealth, zero and debt included."
             )
-        last_weights, last = copy_of(policy), true_rewards(self.objective, evaluate())
+        last_weights, last = copy_of(policy), _rewards(self.objective, evaluate())
         policy.load_state_dict(self.weights)
-        lead = true_rewards(self.objective, evaluate()) - last
+        lead = _rewards(self.objective, evaluate()) - last
         groups = [group.mean() for group in np.array_split(lead, min(_GROUPS, len(lead)))]
         margin = 0 if strict else 3 * np.std(groups, ddof=1) / math.sqrt(len(groups))
         if not lead.mean() <= margin:  # NaN included
@@ -61,7 +69,12 @@ class RunningBest:
         return w_star
 
 
-def true_rewards(objective: Objective, endings: Endings) -> np.ndarray:
+def judged(objective: Objective, endings: Endings) -> Judged:
+    ending, w_star = ending_value(objective, _array(endings.final_wealth))
+    return Judged(float(_array(endings.earned).mean()) + ending, w_star)
+
+
+def _rewards(objective: Objective, endings: Endings) -> np.ndarray:
     """Each path's reward at the policy's best W*, where their mean is its objective."""
     final = _array(endings.final_wealth)
     _, w_star = ending_value(objective, final)

@@ -6,8 +6,11 @@ from decumulate.trainers.settings import TrainerSettings
 
 # The learning rates rise over this share of a run, while Adam has yet to see the gradient's size.
 WARM_UP = 0.03
+# A W* from the search stays put for this share. An unfinished policy would drag it away, and the
+# two move back together only slowly.
+HOLD = 0.25
 # The share of its first width that the smoothing has at the end.
-LAST_SMOOTHING = 0.03
+LAST_SMOOTHING = 0.01
 
 
 @dataclass(frozen=True)
@@ -21,11 +24,13 @@ class Schedule:
 
     rate: float
     smoothing: float
+    w_star_moves: bool = True
 
     @classmethod
     def at(cls, progress: float, settings: TrainerSettings) -> "Schedule":
         """For `progress` from 0 to 1."""
-        rate = min(0.05 + progress / WARM_UP, 1 - progress)
+        rate = min(0.05 + progress / WARM_UP, (1 - progress) ** 1.5)
         if settings.milestones is not None:
             rate = settings.decay ** sum(progress >= share for share in settings.milestones)
-        return cls(rate, settings.smoothing * LAST_SMOOTHING**progress)
+        moves = progress >= HOLD or settings.initial_w_star is not None
+        return cls(rate, settings.smoothing * LAST_SMOOTHING**progress, moves)

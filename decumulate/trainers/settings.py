@@ -1,14 +1,12 @@
 """The trainer's hyper-parameters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from decumulate.errors import InputError, check_integer, check_number, warn
 
 ENGINES = ("auto", "table", "autograd")
-# (steps, batch_size). A path costs the autograd engine about a hundred times as much.
-DEFAULT_SIZES = {"table": (1000, 8192), "autograd": (800, 2048)}
 
 
 @dataclass(frozen=True)
@@ -44,6 +42,7 @@ class TrainerSettings:
     warm_shrink: float = 1.0
     trial_share: float = 0.5
     nodes: int | None = None
+    directions: int | None = None
     optimizer: Callable[..., Any] | None = None
     scheduler: Callable[..., Any] | None = None
 
@@ -57,6 +56,7 @@ class TrainerSettings:
             ("batch_size", 2, 2**20),
             ("training_paths", self.batch_size or 2, 10**7),
             ("nodes", 16, 4096),
+            ("directions", 0, 512),
         ):
             if getattr(self, name) is not None:
                 check_integer(f"trainer.{name}", getattr(self, name), least, most)
@@ -88,22 +88,16 @@ class TrainerSettings:
         """Whether `learning_rate` is the optimiser's."""
         return "lr" not in getattr(self.optimizer, "keywords", ())
 
-    def on_engine(self, engine: str) -> "TrainerSettings":
-        """These settings with the engine settled, and its sizes wherever none were given."""
-        steps, batch_size = DEFAULT_SIZES[engine]
-        batch_size = self.batch_size or min(batch_size, self.training_paths or batch_size)
-        nodes, steps = self.nodes or 256, self.steps or steps
-        return replace(self, engine=engine, steps=steps, batch_size=batch_size, nodes=nodes)
-
     def _check_parts(self) -> None:
         replaced = {
             "optimizer": (
                 "beta1",
                 "beta2",
                 "weight_decay",
+                "directions",
                 *["learning_rate"] * (not self.sets_rate),
             ),
-            "scheduler": ("milestones", "decay"),
+            "scheduler": ("milestones", "decay", "directions"),
         }
         for part, keys in replaced.items():
             if (make := getattr(self, part)) is None:

@@ -8,23 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import torch
-from torch import nn
 
 from decumulate.cores import available_cores, torch_threads
 from decumulate.errors import check_integer, check_number, checked_seed, warn
 from decumulate.policies import Policy
-from decumulate.policies.asking import evaluating
 from decumulate.policies.base import problem_of
 from decumulate.problem import Problem
-from decumulate.problem.shortfall import ending_value
+from decumulate.trainers.ascent import Ascent
 from decumulate.trainers.batches import Batches
 from decumulate.trainers.checkpoint import RunState, load_checkpoint, save_checkpoint
-from decumulate.trainers.engines import AutogradEngine, Endings, Engine
-from decumulate.trainers.loss import rewards
-from decumulate.trainers.optimizers import Adam, flat_gradient, make_optimizer
+from decumulate.trainers.engines import AutogradEngine, Endings
 from decumulate.trainers.preparing import prepared
-from decumulate.trainers.running_best import RunningBest, Validation, copy_of, true_rewards
+from decumulate.trainers.running_best import RunningBest, Validation, copy_of, judged
 from decumulate.trainers.schedule import Schedule
+from decumulate.trainers.search import search_w_star
 from decumulate.trainers.settings import TrainerSettings
 from decumulate.trainers.table_engine import TableEngine
 
@@ -116,27 +113,14 @@ class Training:
             on_table,
         )
         self.held_out = self.batches.validation(settings.validation_paths)
-        self.engine: Engine = (
+        engine = (
             TableEngine(policy, problem, settings.nodes, threads)
             if on_table
             else AutogradEngine(policy, problem)
         )
-        self.unit = problem.timeline.scale / 1000
-        self.parameters = [p for p in policy.parameters() if p.requires_grad]
-        threshold = nn.Parameter(torch.zeros(()), problem.seeks_threshold)
-        optimizers = (
-            make_optimizer(self.parameters, settings),
-            Adam([threshold], settings.w_star_learning_rate, (settings.beta1, settings.beta2)),
-        )
-        self.state = RunState(
-            problem, policy, threshold, optimizers, RunningBest(problem.objective)
-        )
+        self.ascent = Ascent(policy, problem, engine, settings)
+        self.state = RunState(self.ascent, RunningBest(problem.objective))
         policy.belongs_to(problem)
-        policy.zero_grad()
-
-    @property
-    def w_star(self) -> float:
-        return self.state.threshold.item() * self.unit
 
     def restore(self, checkpoint: Path) -> int:
         """Go on from a checkpoint, if the file exists. Returns the number of steps done."""
@@ -166,51 +150,35 @@ class Training:
             return self._finish()
 
     def advance(self) -> Progress:
-        """One step of gradient ascent."""
-        state, began, half = self.state, time.perf_counter(), self.batches.from_start
-        now, batch = (
-            Schedule.at(state.step / self.steps, self.settings),
-            self.batches.at(state.step),
-        )
-        if self.settings.engine == "autograd":
+        state, settings, began = self.state, self.settings, time.perf_counter()
+        if settings.engine == "autograd":
             torch.manual_seed((self.seed * 1_000_003 + state.step) % 2**63)
-        # A policy that is best for one W* is best from any first wealth, so every path teaches
-        # it. W* itself belongs to the true first wealth.
-        w_star = (state.threshold * self.unit).to(self.policy._like)
-        w_stars = torch.cat([w_star.expand(half), w_star.detach().expand(len(batch.start) - half)])
-        width = now.smoothing * self.problem.timeline.scale
-        reward = rewards(self.problem.objective, self.engine(batch), w_stars, width)
-        loss = -reward.mean() / self.unit
-        loss.backward()
-        norm, rate = float(flat_gradient([*self.parameters]).norm()), 0.0
-        if math.isfinite(norm + loss.item()):
-            rate, _ = (optimizer.step(now.rate) for optimizer in state.optimizers)
-        else:
-            state.skipped += 1
-        for parameter in *self.parameters, state.threshold:
-            parameter.grad = None
+        now = Schedule.at(state.step / self.steps, settings)
+        objective, rate, norm = self.ascent.step(self.batches.at(state.step), now)
         state.step += 1
-        speed = len(batch.start) / (time.perf_counter() - began)
-        due = state.step * self.settings.evaluations % self.steps < self.settings.evaluations
-        validation, objective = self._validate() if due else None, reward[:half].mean().item()
-        return Progress(
-            state.step, self.steps, self.w_star, rate, norm, speed, validation, objective
-        )
+        state.skipped += not math.isfinite(norm)
+        speed = self.batches.size / (time.perf_counter() - began)
+        due = state.step * settings.evaluations % self.steps < settings.evaluations
+        validation, w_star = self._validate() if due else None, self.ascent.w_star
+        return Progress(state.step, self.steps, w_star, rate, norm, speed, validation, objective)
 
     def _begin(self) -> None:
-        first = self.problem.objective.target
-        if first is None:
-            first = self.warm_w_star
-        if first is None and self.settings.initial_w_star is not None:
-            first = self.settings.initial_w_star * self.unit
-        if first is None:
-            first = ending_value(
-                self.problem.objective, self._on_held_out().final_wealth.cpu().numpy()
-            )[1]
-        self.state.threshold.data.fill_(first / self.unit)
+        self.ascent.w_star = self._first_w_star()
         self._validate()
-        for parameter in self.parameters if self.warm_w_star is not None else ():
+        for parameter in self.ascent.parameters if self.warm_w_star is not None else ():
             parameter.data *= self.settings.warm_shrink
+
+    def _first_w_star(self) -> float:
+        """The policy's own, unless the search finds one that does better."""
+        problem, settings, own = self.problem, self.settings, self.warm_w_star
+        if not problem.seeks_threshold:
+            return problem.objective.target or 0.0
+        if settings.initial_w_star is not None:
+            return settings.initial_w_star * self.ascent.unit if own is None else own
+        value, best = judged(problem.objective, self._on_held_out())
+        own = best if own is None else own
+        found = search_w_star(self.policy.spec, self.batches, settings, own, self.threads)
+        return own if found is None or found.value < value else found.w_star
 
     def _finish(self) -> Trained:
         state, problem = self.state, self.problem
@@ -219,8 +187,11 @@ class Training:
                 f"{state.skipped} of {self.steps} steps had NaN or infinite gradients and "
                 "were skipped. Lower trainer.learning_rate, or check the policy at zero wealth."
             )
+        unseen = self.batches.validation(self.settings.validation_paths, 1)
         strict = self.settings.training_paths is not None
-        w_star = state.best.settle(self.policy, self.w_star, self._on_held_out, strict=strict)
+        w_star = state.best.settle(
+            self.policy, self.ascent.w_star, lambda: self.ascent.evaluate(unseen), strict=strict
+        )
         if self.settings.engine == "autograd":
             self._compare_modes()
         self.policy.reset()
@@ -228,19 +199,18 @@ class Training:
         return Trained(self.policy.eval(), found, self.settings)
 
     def _validate(self) -> Validation:
-        return self.state.best.offer(self.policy, self.w_star, self._on_held_out())
+        return self.state.best.offer(self.policy, self.ascent.w_star, self._on_held_out())
 
     def _on_held_out(self) -> Endings:
-        with evaluating(self.policy):
-            return self.engine(self.held_out)
+        return self.ascent.evaluate(self.held_out)
 
     def _compare_modes(self) -> None:
         """Warn where the policy that is saved is not the one that was trained."""
         weights, objective = copy_of(self.policy), self.problem.objective
         with torch.no_grad():
-            trained = true_rewards(objective, self.engine(self.held_out)).mean()
+            trained = judged(objective, self.ascent.engine(self.held_out)).value
         self.policy.load_state_dict(weights)  # batch normalisation has just updated its means
-        saved = true_rewards(objective, self._on_held_out()).mean()
+        saved = judged(objective, self._on_held_out()).value
         if trained - saved > 0.002 * abs(trained):
             warn(
                 f"{type(self.policy).__name__} scores {trained:,.6g} in training mode but "

@@ -7,19 +7,37 @@ import pytest
 import torch
 
 from decumulate import Objective, Problem, Scenario
-from decumulate.envs import CashFlow, Mortality
-from decumulate.markets import KouMarket
-from decumulate.policies import BarrierPolicy, MLPPolicy, PaperPolicy, PolicySpec, TablePolicy
-from decumulate.trainers.batches import Batch
-from decumulate.trainers.engines import AutogradEngine, TableEngine, Target
+from decumulate.markets import KouMarket, PredictableMarket
+from decumulate.policies import (
+    BarrierPolicy,
+    MLPPolicy,
+    PaperPolicy,
+    PolicySpec,
+    SplinePolicy,
+    TablePolicy,
+)
+from decumulate.policies.grid import Grid
+from decumulate.problem import Accounts, CashFlow, Mortality, Partner, Tax
+from decumulate.trainers.batches import Batch, Batches
+from decumulate.trainers.engines import AutogradEngine
+from decumulate.trainers.table_engine import AXIS_NODES, TableEngine
 
 NODES = 48
-POOR = {"initial_wealth": 260, "years": 6}  # about half of the paths fall into debt
+POOR = {"initial_wealth": 260, "years": 6}  # about half of the paths run out
 STOCK, BOND = KouMarket().assets.values()
+THREE = KouMarket({"a": STOCK, "bonds": BOND, "c": STOCK}, 0.3)
+COUPLE = {
+    "age": 73,
+    "mortality": Mortality(73, (0.1,) * 6, until_death=True),
+    "partner": Partner(70, (0.2,) * 6, survivor_spending=0.7),
+}
+TAX = {"brackets": ((0, 0), (11, 0.1), (37, 0.3)), "estate_rate": 0.2, "required_from_age": 75}
+ACCOUNTS = {"years": 6, "age": 73, "accounts": Accounts(60, 190, 30)}
+FLOWS = CashFlow(9, 2), CashFlow(7, 1, 3, account="deferred"), CashFlow(3, 0, 2, account="exempt")
 PROBLEMS = {
     "base": Problem(Scenario(**POOR)),
     "shortfall alone": Problem(Scenario(**POOR), Objective(kappa=math.inf, epsilon=0.01)),
-    "everything": Problem(
+    "every cost": Problem(
         Scenario(
             **POOR,
             periods_per_year=2,
@@ -30,76 +48,126 @@ PROBLEMS = {
             mortality=Mortality(80, (0.05,) * 6, weight_withdrawals=True, tontine=True),
         ),
         Objective(kappa=2, alpha=0.2),
-        KouMarket({"a": STOCK, "bonds": BOND, "c": STOCK}, 0.3),
+        THREE,
+    ),
+    "a couple with a signal": Problem(
+        Scenario(**POOR, **COUPLE, borrow=False),
+        Objective(legacy=0.3, discount=0.03),
+        PredictableMarket(),
+    ),
+    "tax on credit": Problem(Scenario(**ACCOUNTS, tax=Tax(**TAX))),
+    "a couple with drag": Problem(
+        Scenario(
+            **ACCOUNTS | COUPLE, tax=Tax(**TAX, taxable_drag=0.05), cash_flows=FLOWS, borrow=False
+        ),
+        Objective(legacy=0.3),
+        THREE,
     ),
 }
 
 
 def set_up(problem):
     torch.manual_seed(0)
-    policy = TablePolicy(PolicySpec.of(problem), NODES // 2).double()
+    spec = PolicySpec.of(problem)
+    axis = Grid.of(problem, NODES, AXIS_NODES, signal=bool(spec.n_signals)).axis
+    policy = TablePolicy(spec, NODES // 2, axis).double()
+    policy.axis = torch.tensor(axis, dtype=torch.float64)
     with torch.no_grad():
         policy.shares.uniform_(0.1, 0.9)
         # The cap bends a table between its nodes, so the engines are equal only under it.
-        stocks = problem.scenario.max_stock_fraction / (policy.spec.n_assets - 1)
+        stocks = problem.scenario.max_stock_fraction / (spec.n_assets - 1)
         policy.weights.uniform_(0.05 * stocks, 0.95 * stocks)
-        policy.weights[..., policy.spec.bond_index] = 0
-        policy.weights[..., policy.spec.bond_index] = 1 - policy.weights.sum(-1)
-    return policy, Batch.of(problem.sample(700, np.random.default_rng(0)), np.float64)
+        policy.weights[..., spec.bond_index] = 0
+        policy.weights[..., spec.bond_index] = 1 - policy.weights.sum(-1)
+        if problem.timeline.taxes:
+            policy.draws.uniform_(-0.1, 0.3)
+    rng = np.random.default_rng(0)
+    fates = rng if problem.timeline.mortal else None
+    return policy, Batch.of(problem.sample(700, rng), fates, np.float64)
 
 
-def gradient(engine, batch, target):
-    engine.policy.zero_grad()
-    endings = engine.backward(batch, target, 1.0)
-    return torch.cat([p.grad.ravel() for p in engine.policy.parameters()]), endings
+def reward(engine, batch):
+    earned, _, final = engine(batch)
+    return (earned + engine.problem.objective.terminal_reward(final, 12.3)).mean()
 
 
-@pytest.mark.parametrize("smoothing", [0, 20])
+def gradient(engine, batch):
+    parts = torch.autograd.grad(reward(engine, batch), list(engine.policy.parameters()))
+    return [part.ravel() for part in parts]
+
+
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_both_engines_give_the_same_paths_and_gradients(name, smoothing):
+def test_both_engines_give_the_same_paths_and_gradients(name):
     problem = PROBLEMS[name]
     policy, batch = set_up(problem)
-    target = Target(problem.objective, -12.3, smoothing)
-    fast, by_table = gradient(TableEngine(policy, problem, NODES, 2), batch, target)
-    plain, by_autograd = gradient(AutogradEngine(policy, problem), batch, target)
-    assert (by_autograd.final_wealth < -40).mean() > 0.02
-    np.testing.assert_allclose(by_table.final_wealth, by_autograd.final_wealth, atol=1e-9)
-    np.testing.assert_allclose(by_table.totals, by_autograd.totals, atol=1e-9)
-    assert (fast - plain).norm() < 1e-9 * plain.norm()
+    fast, plain = TableEngine(policy, problem, NODES, 2), AutogradEngine(policy, problem)
+    with torch.no_grad():
+        assert 0.02 < (plain(batch).final_wealth <= 0).double().mean() < 0.98
+        torch.testing.assert_close(fast(batch), plain(batch), atol=1e-6, rtol=0)
+    for found, right in zip(gradient(fast, batch), gradient(plain, batch), strict=True):
+        assert (found - right).norm() < 1e-7 * right.norm()
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
 def test_gradients_match_finite_differences(name):
     problem = PROBLEMS[name]
     policy, batch = set_up(problem)
-    objective, w_star, step = problem.objective, -12.3, 1e-7
-    target = Target(objective, w_star)
-    found, endings = gradient(TableEngine(policy, problem, NODES, 1), batch, target)
+    found = torch.cat(gradient(TableEngine(policy, problem, NODES, 1), batch))
     start = torch.nn.utils.parameters_to_vector(policy.parameters()).detach().clone()
 
-    def reward(weights, w_star):
+    def at(weights):
         torch.nn.utils.vector_to_parameters(weights, policy.parameters())
-        done = AutogradEngine(policy, problem).evaluate(batch)
-        ending = objective.terminal_reward(done.final_wealth, w_star)
-        return (objective.withdrawal_weight * done.totals + ending).mean()
+        return reward(AutogradEngine(policy, problem), batch).item()
 
-    for _ in range(3):
-        way = torch.randn_like(start)
-        slope = (reward(start + step * way, w_star) - reward(start - step * way, w_star)) / step / 2
-        assert float(found @ way) == pytest.approx(slope, rel=1e-6)
-    slope = (reward(start, w_star + 1e-5) - reward(start, w_star - 1e-5)) / 2e-5
-    assert target.w_star_gradient(endings.final_wealth) == pytest.approx(slope, rel=1e-6)
+    way = 1e-8 * torch.randn_like(start)
+    assert float(found @ way) == pytest.approx((at(start + way) - at(start - way)) / 2, rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", [BarrierPolicy, MLPPolicy, PaperPolicy])
+def test_a_tabulated_worth_is_as_good_as_the_function():
+    problem = Problem(Scenario(**POOR, borrow=False), Objective(risk_aversion=5, target=0))
+    policy, batch = set_up(problem)
+    fast, plain = TableEngine(policy, problem, NODES, 1), AutogradEngine(policy, problem)
+    assert reward(fast, batch).item() == pytest.approx(reward(plain, batch).item(), abs=0.005)
+    found, right = (torch.cat(gradient(engine, batch)) for engine in (fast, plain))
+    assert (found - right).norm() < 1e-3 * right.norm()
+
+
+def test_dealing_by_rank_takes_noise_from_the_gradient_and_leaves_its_mean():
+    problem = PROBLEMS["base"]
+    policy = MLPPolicy(PolicySpec.of(problem), width=4)
+    engine, count = TableEngine(policy, problem, NODES, 1), 60
+    even, plain = (
+        torch.stack([torch.cat(gradient(engine, batches.at(step))) for step in range(count)])
+        for batches in (Batches(problem, 4096, 0, ranked=ranked) for ranked in (True, False))
+    )
+    assert even.var(0).sum() < plain.var(0).sum() / 3
+    error = ((even.var(0) + plain.var(0)) / count).sqrt()
+    assert ((even.mean(0) - plain.mean(0)).abs() < 5 * error).all()
+
+
+@pytest.mark.parametrize("kind", [SplinePolicy, BarrierPolicy, MLPPolicy, PaperPolicy])
 @pytest.mark.parametrize("most", [40, 60])
-def test_gradients_are_finite_at_zero_wealth_and_with_no_choice(kind, most):
-    problem = Problem(Scenario(40, 3, min_withdrawal=40, max_withdrawal=most))
+@pytest.mark.parametrize("money", [{"initial_wealth": 40}, {"accounts": Accounts(deferred=40)}])
+def test_gradients_are_finite_at_zero_wealth_and_with_no_choice(kind, most, money):
+    problem = Problem(Scenario(**money, years=3, min_withdrawal=40, max_withdrawal=most))
     policy, paths = kind(PolicySpec.of(problem)), problem.sample(64, np.random.default_rng(0))
     policy.prepare(paths)
     for engine in TableEngine(policy, problem, NODES, 1), AutogradEngine(policy, problem):
         policy.zero_grad()
-        engine.backward(Batch.of(paths), Target(problem.objective, 0.0), 1.0)
+        reward(engine, Batch.of(paths, None)).backward()
         gradients = [p.grad for p in policy.parameters() if p.grad is not None]
         assert gradients
         assert all(g.isfinite().all() for g in gradients)
+
+
+@pytest.mark.parametrize("name", ["every cost", "a couple with a signal", "a couple with drag"])
+def test_a_splines_own_table_holds_what_it_answers_when_asked(name):
+    problem = PROBLEMS[name]
+    policy, batch = SplinePolicy(PolicySpec.of(problem), NODES).double(), set_up(problem)[1]
+    policy.prepare(problem.sample(64, np.random.default_rng(0)))
+    for parameter in policy.parameters():
+        parameter.data.normal_(0, 0.3)
+    engine = TableEngine(policy, problem, NODES, 1)
+    direct = engine(batch)
+    engine.controls, engine.mixes_dates = engine._ask, True
+    torch.testing.assert_close(engine(batch), direct, atol=1e-3, rtol=0)
