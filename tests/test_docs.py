@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from decumulate.trainers import settings
+from decumulate.trainers import preparing
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -33,7 +33,7 @@ PACKAGES = [
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem
 )
 def test_a_pages_commands_and_snippets_run(page, cli, monkeypatch, capsys):
-    monkeypatch.setattr(settings, "DEFAULT_SIZES", dict.fromkeys(settings.DEFAULT_SIZES, (4, 64)))
+    monkeypatch.setattr(preparing, "_sizes", lambda *_: (4, 64, 32))
     monkeypatch.delitem(sys.modules, "my_policy", raising=False)
     namespace = {}
     for language, code in BLOCK.findall(page.read_text()):

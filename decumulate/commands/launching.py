@@ -91,11 +91,21 @@ def _execute(command: str, varied: tuple[str, ...] | None, composed: DictConfig)
             config["threads"] = config["threads"] or 1
     own = [Path(x["path"]) for x in runtime["config_sources"] if x["provider"] == "command-line"]
     given = tuple(override.lstrip("+~").partition("=")[0] for override in hydra.overrides.task)
+    if "policy" not in given:
+        _size_the_barrier(config.get("policy"))
     settle_paths(config, here, *(x / g for x in own for g in ("scenario", "data", "market")))
     folders = (here, *own, *(folder.parent for folder in own))
     request = Request(config, given, _in_files(runtime["choices"], given), varied or (), folders)
     with _warnings_as_sentences(), threadpool_limits(1, "blas"):  # off the kernels' cores
         return actions.execute(command, request)
+
+
+def _size_the_barrier(policy: Any) -> None:
+    """The default spline has no network, so a width or depth given for it means the barrier's."""
+    spline, barrier = (shipped(f"policy/{name}")["_target_"] for name in ("spline", "barrier"))
+    sized = isinstance(policy, dict) and {"width", "depth"} & policy.keys()
+    if sized and policy.get("_target_") == spline:
+        policy["_target_"] = barrier
 
 
 def _in_files(choices: Any, given: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """The checks before a run, so that a fault is named before any work is done."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import torch
@@ -41,7 +42,7 @@ def prepared(
     engine, reason = choose_engine(settings.engine, policy)
     if reason:
         warn(f"Training with the slower autograd engine, because the policy {reason}.")
-    settings = _sized(settings, engine, policy, problem)
+    settings = _settled(settings, engine, policy, problem)
     width = problem.timeline.n_periods * len(problem.market.asset_names)
     # A batch needs a pool and a tape; under autograd, a tape of every activation.
     batch_cost = 10 if engine == "table" else 32
@@ -54,30 +55,37 @@ def prepared(
     return settings
 
 
-def _sized(
+def _settled(
     settings: TrainerSettings, engine: str, policy: Policy, problem: Problem
 ) -> TrainerSettings:
-    """The settings with the engine settled, and a size wherever none was given."""
-    spline, on_table = isinstance(policy, SplinePolicy), engine == "table"
-    timeline, nodes = problem.timeline, 512
-    if not on_table:  # a path costs it about a hundred times as much
-        steps, paths = 800, 2048
-    elif spline:  # its error is all noise, so it takes few large steps
-        steps, paths = 600, 8192 * noisiness(problem)
-    elif policy.spec.n_signals or timeline.taxes:  # the axis makes a network's table dear
-        steps, paths, nodes = 1200, 4096 * noisiness(problem), 128
-    else:  # a network is slow to bend, so it takes many
-        steps, paths, nodes = 2000, 4096 * noisiness(problem), 512 if timeline.n_lives == 1 else 256
+    """The settings with the engine, and a value wherever none was given."""
+    steps, paths, nodes = _sizes(engine, policy, problem)
     small = sum(parameter.numel() for parameter in policy.parameters()) <= MOST_ROTATED
-    rotates = on_table and small and not (spline or settings.training_paths)
-    sizes = {
+    network = small and not isinstance(policy, SplinePolicy)
+    rotates = engine == "table" and network and not settings.training_paths
+    # How far Adam can move a weight. A shorter or gentler run could not regain what it gave up.
+    relearns = (settings.steps or steps) * settings.learning_rate >= 2
+    values = {
         "steps": steps,
         "batch_size": min(paths, settings.training_paths or paths),
         "nodes": nodes,
         "directions": None if settings.optimizer or settings.scheduler else 128 * rotates,
+        "warm_shrink": 0.3 if relearns and settings.sets_rate else 1.0,
     }
-    unset = {key: size for key, size in sizes.items() if getattr(settings, key) is None}
-    return replace(settings, engine=engine, **unset)  # type: ignore[arg-type]
+    unset: dict[str, Any] = {k: x for k, x in values.items() if getattr(settings, k) is None}
+    return replace(settings, engine=engine, **unset)
+
+
+def _sizes(engine: str, policy: Policy, problem: Problem) -> tuple[int, int, int]:
+    """Steps, paths a step, and nodes."""
+    timeline, noise = problem.timeline, noisiness(problem)
+    if engine == "autograd":  # a path costs it about a hundred times as much
+        return 800, 2048, 512
+    if isinstance(policy, SplinePolicy):  # its error is all noise, so it takes few large steps
+        return 600, 8192 * noise, policy.spend.nodes
+    if policy.spec.n_signals or timeline.taxes:  # the axis makes a network's table dear
+        return 1200, 4096 * noise, 128
+    return 2000, 4096 * noise, 512 if timeline.n_lives == 1 else 256
 
 
 def _check_on_tensors(problem: Problem) -> None:

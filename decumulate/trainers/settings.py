@@ -39,7 +39,7 @@ class TrainerSettings:
     smoothing: float = 0.03
     kappa_warmup: float = 0.0
     start_spread: float = 0.5
-    warm_shrink: float = 1.0
+    warm_shrink: float | None = None
     trial_share: float = 0.5
     nodes: int | None = None
     directions: int | None = None
@@ -74,7 +74,8 @@ class TrainerSettings:
         check_number("trainer.weight_decay", self.weight_decay, at_least=0)
         check_number("trainer.smoothing", self.smoothing, at_least=0, at_most=1)
         check_number("trainer.kappa_warmup", self.kappa_warmup, at_least=0, at_most=0.9)
-        check_number("trainer.warm_shrink", self.warm_shrink, above=0, at_most=1)
+        if self.warm_shrink is not None:
+            check_number("trainer.warm_shrink", self.warm_shrink, above=0, at_most=1)
         check_number("trainer.trial_share", self.trial_share, at_least=0, at_most=1)
         check_number("trainer.start_spread", self.start_spread, at_least=0, at_most=3)
         self._check_parts()

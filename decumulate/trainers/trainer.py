@@ -211,7 +211,7 @@ class Training:
             trained = judged(objective, self.ascent.engine(self.held_out)).value
         self.policy.load_state_dict(weights)  # batch normalisation has just updated its means
         saved = judged(objective, self._on_held_out()).value
-        if trained - saved > 0.002 * abs(trained):
+        if trained - saved > 0.001 * abs(trained):
             warn(
                 f"{type(self.policy).__name__} scores {trained:,.6g} in training mode but "
                 f"{saved:,.6g} in evaluation mode, in which it is saved and scored. Batch "

@@ -33,7 +33,7 @@ import torch
         ("trainer.batch_size=1e12", "trainer.batch_size"),
         ("trainer.engine=fast", "trainer.engine"),
         ("policy.width=0", "policy.width"),
-        ("policy.widht=3", "Did you mean policy.width?"),
+        ("policy=mlp policy.widht=3", "Did you mean policy.width?"),
         ("policy=four_percent", "nothing to train"),
         ("policy=custom", "policy._target_"),
         ("policy=custom policy._target_=os.system", "not a subclass"),

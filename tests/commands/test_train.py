@@ -19,7 +19,7 @@ median_final_wealth ruin_probability standard_error reference_objective gap_perc
 
 def test_a_run_is_saved_scored_logged_and_summarised(cli):
     out = "my plan, é=1"
-    done = cli("train", *cli.small_training, "report=true", "trainer.steps=150", f"out={out}")
+    done = cli("train", *cli.small_training, "report=true", "trainer.steps=300", f"out={out}")
     result = cli.result(out)
     assert set(CONTRACT.split()) <= set(result)
     assert (result["method"], result["standard_error"]) == ("exact", None)
@@ -154,3 +154,9 @@ def test_a_plan_that_often_ends_in_debt_says_so(cli):
     assert "often ends in debt" in reckless.words
     assert "often ends in debt" in Path("low/report.html").read_text()
     assert "often ends in debt" not in cli("solve", *cli.small_problem, "objective.kappa=9").words
+
+
+def test_a_width_without_a_policy_sizes_the_barriers_network(cli):
+    cli.train("run", "policy.width=5")
+    assert decumulate.load("run").policy.invest.layers[0].out_features == 5
+    assert "policy.width" in cli.refusal("train", "policy=spline", "policy.width=5")

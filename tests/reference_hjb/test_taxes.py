@@ -125,8 +125,8 @@ def test_the_known_optimum_and_the_least_draw():
 def test_without_tax_the_split_does_not_matter(accounts):
     untaxed = Problem(replace(SHORT, accounts=None, tax=None, cash_flows=[]), HOUSEHOLD, MARKET)
     split = replace(untaxed, scenario=replace(untaxed.scenario, accounts=accounts))
-    solution = solve(split, 0.004)
-    assert solution.objective == pytest.approx(solve(untaxed).objective, rel=1e-4)
+    solution, same_spacing = solve(split, 0.004), solve(untaxed, 0.016)
+    assert solution.objective == pytest.approx(same_spacing.objective, rel=1e-5)
     assert not solution.policy.draws.any()
 
 
