@@ -17,12 +17,12 @@ Levels = tuple[tuple[int, int, float], ...]
 # For each level: the years (0 for every date) and the finest cells of wealth that one of its cells
 # spans, and the weight of its parameters. Coarse levels pool the paths of many dates, and carry
 # their lesson to states that few paths reach. The finest can follow a jump.
-SPENDING_LEVELS: Levels = ((0, 1, 0.5), (0, 4, 0.5), (2, 4, 0.5), (5, 16, 0.7))
+SPENDING_LEVELS: Levels = ((0, 1, 0.6), (0, 8, 0.6), (2, 8, 0.6), (5, 32, 0.9))
 # The best mix is smooth and its gradient noisy, so its fine levels count for less.
-MIX_LEVELS: Levels = ((0, 1, 0.15), (0, 4, 0.3), (2, 2, 0.5), (5, 8, 0.7))
+MIX_LEVELS: Levels = ((0, 1, 0.2), (0, 4, 0.35), (2, 2, 0.6), (5, 8, 0.8))
 # A signal or the deferred share adds levels with so many nodes along it. A signal's nodes reach so
 # many deviations from its mean.
-SIDE_LEVELS: Levels = ((2, 4, 0.3), (5, 16, 0.7))
+SIDE_LEVELS: Levels = ((2, 4, 0.35), (5, 16, 0.8))
 SIDE_NODES, REACH = 11, 3
 
 

@@ -201,7 +201,7 @@ def noisiness(problem: Problem) -> int:
     """
     if not is_memoryless(problem):
         return 3
-    return 2 if problem.objective.kappa > 3 else 1
+    return 2 if problem.objective.kappa > 2 else 1
 
 
 def evenly_ordered(returns: np.ndarray, rng: np.random.Generator) -> np.ndarray:

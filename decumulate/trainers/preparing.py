@@ -82,7 +82,7 @@ def _sizes(engine: str, policy: Policy, problem: Problem) -> tuple[int, int, int
     if engine == "autograd":  # a path costs it about a hundred times as much
         return 800, 2048, 512
     if isinstance(policy, SplinePolicy):  # its error is all noise, so it takes few large steps
-        return 600, 8192 * noise, policy.spend.nodes
+        return 450, 8192 * noise, policy.spend.nodes
     if policy.spec.n_signals or timeline.taxes:  # the axis makes a network's table dear
         return 1200, 4096 * noise, 128
     return 2000, 4096 * noise, 512 if timeline.n_lives == 1 else 256

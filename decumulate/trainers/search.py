@@ -22,12 +22,12 @@ from decumulate.trainers.table_engine import TableEngine
 
 # The stand-in must keep up with a moving W*, so it is coarse and takes large steps.
 NODES, PATHS, HELD_OUT = 256, 4096, 16384
-SETTINGS = TrainerSettings(learning_rate=0.06, w_star_learning_rate=30, beta1=0.7, beta2=0.9)
+SETTINGS = TrainerSettings(learning_rate=0.1, w_star_learning_rate=30, beta1=0.5, beta2=0.8)
 # The search is as long as the run, within these limits. Below the first there is none.
-FEWEST_STEPS, MOST_STEPS = 72, 600
+FEWEST_STEPS, MOST_STEPS = 72, 360
 # As shares of the timeline's scale. Narrower ripples are also too low to matter.
-FIRST_SMOOTHING, LEAST_RIPPLE = 0.1, 0.035
-CROSSING = Schedule(rate=0.4, smoothing=0.003, w_star_moves=False)
+FIRST_SMOOTHING, LEAST_RIPPLE = 0.3, 0.035
+CROSSING = Schedule(rate=0.25, smoothing=0.003, w_star_moves=False)
 # The crossing stops so many times in a ripple. It goes on until it is `REACH` stops past the best.
 STOPS_A_RIPPLE, REACH = 6, 9
 
@@ -49,7 +49,8 @@ def search_w_star(
     fresh, held_out = map(batches.at, count()), batches.validation(size**2 * HELD_OUT)
     ripple = max(timeline.least[-1].max() / timeline.scale, LEAST_RIPPLE)
 
-    ascent.w_star = start
+    # An unfinished policy does best at too low a W*, so both passes come from above.
+    ascent.w_star = start + timeline.scale / 2
     for left in np.linspace(1, 0, steps // 3).tolist():
         rate = CROSSING.rate + left * (1 - CROSSING.rate)
         ascent.step(next(fresh), Schedule(rate, ripple + left * (FIRST_SMOOTHING - ripple)))
@@ -79,12 +80,16 @@ def search_w_star(
 
 def _summit(found: list[Judged]) -> Judged:
     """Near the top the stops differ by less than their noise, so a parabola evens it out."""
-    best, half = _best_stop(found), STOPS_A_RIPPLE // 2
+    best = _best_stop(found)
+    # Ripples lie at zero and below. Clear of them the hill is smooth, and more stops can serve.
+    smooth = all(stop.w_star > 0 for stop in found[: best + STOPS_A_RIPPLE + 1])
+    half = STOPS_A_RIPPLE if smooth else STOPS_A_RIPPLE // 2
     values, w_stars = np.array(found[max(best - half, 0) : best + half + 1]).T
     if not np.isfinite(values).all() or len(set(w_stars)) < 3:
         return found[best]
     parabola = np.polynomial.Polynomial.fit(w_stars, values, 2)
-    return found[best]._replace(w_star=float(w_stars[parabola(w_stars).argmax()]))
+    between, heights = parabola.linspace()
+    return found[best]._replace(w_star=float(between[heights.argmax()]))
 
 
 def _best_stop(found: list[Judged]) -> int:

@@ -23,12 +23,12 @@ AXIS_NODES = 7
 class TableEngine:
     def __init__(self, policy: Policy, problem: Problem, nodes: int, threads: int) -> None:
         self.policy, self.problem = policy, problem
-        self.controls: Callable[[], tuple[Tensor, Tensor, Tensor | None]] = self._ask
-        if type(policy) is SplinePolicy and policy.grid.nodes == nodes:
-            grid, self.controls = policy.grid, policy.on_grid
+        self.spline = policy if type(policy) is SplinePolicy else None
+        if self.spline and self.spline.grid.nodes == nodes:
+            grid = self.spline.grid
         else:
             grid = Grid.of(problem, nodes, AXIS_NODES, signal=bool(policy.spec.n_signals))
-            self.mixes_dates = takes_mixed_dates(policy)
+            self.spline, self.mixes_dates = None, takes_mixed_dates(policy)
         self.opening, self.left = (
             policy.observe(State(*(x if x is None else torch.tensor(x) for x in state)))
             for state in (grid.opening(), replace(grid, nodes=mix_nodes(nodes)).left())
@@ -37,7 +37,7 @@ class TableEngine:
 
     def __call__(self, batch: Batch) -> Endings:
         timeline, shape = self.problem.timeline, self.opening.wealth.shape
-        shares, weights, draws = self.controls()
+        shares, weights, draws = self.spline.on_grid() if self.spline else self._ask()
         if not self._within_limits(np.moveaxis(weights.detach().numpy(), -1, 0)):
             weights = self.problem.dynamics.limit_weights(weights)
         stocks = weights.movedim(-1, 0).index_select(0, torch.tensor(self.kernel.stocks))

@@ -166,7 +166,7 @@ class Training:
         self.ascent.w_star = self._first_w_star()
         self._validate()
         for parameter in self.ascent.parameters if self.warm_w_star is not None else ():
-            parameter.data *= self.settings.warm_shrink
+            parameter.data *= self.settings.warm_shrink or 1
 
     def _first_w_star(self) -> float:
         """The policy's own, unless the search finds one that does better."""

@@ -169,5 +169,5 @@ def test_a_splines_own_table_holds_what_it_answers_when_asked(name):
         parameter.data.normal_(0, 0.3)
     engine = TableEngine(policy, problem, NODES, 1)
     direct = engine(batch)
-    engine.controls, engine.mixes_dates = engine._ask, True
+    engine.spline, engine.mixes_dates = None, True
     torch.testing.assert_close(engine(batch), direct, atol=1e-3, rtol=0)

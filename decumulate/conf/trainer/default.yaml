@@ -17,7 +17,7 @@ smoothing: 0.03         # the first width of the shortfall's rounded kink, as a 
 kappa_warmup: 0.0       # no effect; older settings may hold it
 start_spread: 0.5       # half the paths start within exp(± this) times the initial wealth
 warm_shrink: null       # a warm start's weights are multiplied by it: null is 0.3; 1 if gentle
-trial_share: 0.5        # the search tries other W* for about this share of `steps`, up to 300
+trial_share: 0.5        # the search tries other W* for about this share of its own steps
 nodes: null             # the table's wealths: null suits the policy
 directions: null        # along which Adam is rotated: null is 128 for a small network; 0 is plain
 optimizer: null         # a torch optimiser in place of Adam, by _target_ and its arguments

@@ -31,15 +31,14 @@ class Kernel:
         self, problem: Problem, axis: tuple[float, ...], dtype: torch.dtype, threads: int
     ) -> None:
         timeline, market = problem.timeline, problem.market
-        self.real: Any = np.float64 if dtype == torch.float64 else np.float32
-        self.timeline, self.threads = timeline, threads
+        real: Any = np.float64 if dtype == torch.float64 else np.float32
+        self.timeline, self.real, self.threads = timeline, real, threads
         self.reads_signal = bool(axis) and not timeline.taxes
         self.pool = ThreadPoolExecutor(max(threads - 1, 1))
         # Fresh memory for every step would cost more in page faults than the step itself.
         self.tapes = lru_cache(2)(
             lambda dates, sizes: [
-                (Tape.empty(dates, size, self.real), Books.of(timeline, dates, size))
-                for size in sizes
+                (Tape.empty(dates, size, real), Books.of(timeline, dates, size)) for size in sizes
             ]
         )
         self.stocks = [a for a in range(len(market.asset_names)) if a != market.bond_index]
