@@ -4,7 +4,7 @@ INSTALL := $(BIN)/pip install --quiet --no-compile --disable-pip-version-check -
 # pip does not compile what it installs, so Python must be free to cache what it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: install train test test-slow lint paper bench leaderboard
+.PHONY: install train test test-slow lint paper bench panel leaderboard
 
 install: .venv/has-dev
 
@@ -30,6 +30,9 @@ bench: .venv/has-peers
 	$(INSTALL) --no-deps pfhedge
 	set -e; for name in step sampling scaling environment bootstrap commands solvers; do \
 		echo; $(BIN)/python -m benchmarks.$$name; done
+
+panel: .venv/has-package
+	$(BIN)/python -m benchmarks.panel $(ARGS)
 
 leaderboard: .venv/has-dev
 	$(BIN)/python -m benchmarks.leaderboard $(ARGS)

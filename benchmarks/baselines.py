@@ -15,7 +15,6 @@ PROBLEM = Problem()
 SCENARIO, OBJECTIVE = PROBLEM.scenario, PROBLEM.objective
 LEAST, MOST = SCENARIO.withdrawal_limits
 PERIODS = SCENARIO.n_periods
-PAPER_STEPS = 50_000
 
 
 def training_set():

@@ -1,4 +1,4 @@
-"""Whole commands: time and peak memory, against the paper's recipe in plain eager PyTorch."""
+"""Whole commands: time and peak memory, against the first release on the same machine."""
 
 import argparse
 import os
@@ -6,38 +6,56 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
+from statistics import median
 
-from benchmarks.baselines import PAPER_STEPS, torch_step
-from decumulate.cores import available_cores, torch_threads
+ROOT = Path(__file__).parents[1]
+RELEASE = "471c3ea"
+COUPLE = """
+age: 66
+partner: {age: 64, survivor_spending: 0.7}
+min_withdrawal: 75000
+max_withdrawal: 125000
+accounts: {taxable: 200000, deferred: 1000000, exempt: 50000}
+tax: {preset: us_2026, estate_rate: 0.22}
+cash_flows:
+  - {amount: 40000, owner: self, first_age: 70, social_security: true, survivor_share: 0.55}
+  - {amount: 18000, owner: partner, first_age: 67, social_security: true}
+"""
+SOLVING = """
+import time, decumulate, threadpoolctl
+threadpoolctl.threadpool_limits(1)
+decumulate.solve(decumulate.Problem(decumulate.Scenario(years=2)))
+start = time.perf_counter()
+solution = decumulate.solve(decumulate.Problem())
+print(time.perf_counter() - start, solution.objective)
+"""
+# Both versions run these, in turns, so many times.
+SHARED = {"train": 3, "solve": 3, "frontier": 1}
+# These are measured in runs of the release's `train`.
+OTHERS = (
+    "train task=household",
+    "train task=couple",
+    "train task=signal",
+    "train task=taxed",
+    "train task=four_stocks",
+    "train market=bootstrap",
+    "train policy=mlp",
+    "plan scenario=couple",
+    "plan scenario=taxed",
+    "plan scenario=us_couple.yaml",
+)
 
-COMMANDS = {  # and how many of the paper's trainings each stands for
-    "train out=run": 1,
-    "train market=bootstrap": 1,
-    "train market=four_stocks": 0,
-    "frontier": 9,
-    "solve": 0,
-    "advise run=run year=7 wealth=840": 0,
-}
-LARGE = {"score run=run method=monte_carlo paths=25000000": 0}
+
+def environment(code: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(code), "PYTHONDONTWRITEBYTECODE": ""}
 
 
-def recipe_seconds() -> float:
-    """200 steps of 1,000 paths on the better number of threads, scaled up."""
-    step, times = torch_step(1000), []
-    for threads in {1, available_cores()}:
-        with torch_threads(threads):
-            step()
-            start = time.perf_counter()
-            for _ in range(200):
-                step()
-            times.append(time.perf_counter() - start)
-    return min(times) * PAPER_STEPS / 200
-
-
-def measure(command: str, folder: str) -> tuple[float, float]:
+def measure(command: str, code: Path, folder: Path) -> tuple[float, float]:
     """Seconds and gigabytes."""
-    start, line = time.perf_counter(), [sys.executable, "-m", "decumulate", *command.split()]
-    with subprocess.Popen(line, cwd=folder, stdout=subprocess.DEVNULL) as process:
+    line = [sys.executable, "-m", "decumulate", *command.split(), "out=run", "overwrite=true"]
+    quiet, start = subprocess.DEVNULL, time.perf_counter()
+    with subprocess.Popen(line, cwd=folder, env=environment(code), stdout=quiet) as process:
         _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"decumulate {command} failed.")
@@ -45,19 +63,54 @@ def measure(command: str, folder: str) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss * unit / 1e9
 
 
+def solving(code: Path, folder: Path) -> list[float]:
+    """The seconds that the function takes, and the optimum that it finds."""
+    line = [sys.executable, "-c", SOLVING]
+    return [
+        float(x) for x in subprocess.check_output(line, cwd=folder, env=environment(code)).split()
+    ]
+
+
+def medians(rounds: list) -> list[float]:
+    return [median(column) for column in zip(*rounds, strict=True)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="leave out the 25 million paths")
-    commands = COMMANDS if parser.parse_args().quick else COMMANDS | LARGE
-    with tempfile.TemporaryDirectory() as folder:
-        measure("train market=bootstrap trainer.steps=1", folder)  # compiles the kernels
-        # A child's peak counts its parent's memory, so the baseline's data is loaded last.
-        measured = {command: measure(command, folder) for command in commands}
-    recipe = recipe_seconds()
-    print(f"The paper's {PAPER_STEPS:,} steps in eager PyTorch: {recipe / 60:.1f} minutes")
-    for command, (seconds, memory) in measured.items():
-        ratio = f"{commands[command] * recipe / seconds:.0f} times faster" * bool(commands[command])
-        print(f"  {command:<50}{seconds:>7.1f} s{memory:>6.2f} GB  {ratio}")
+    parser.add_argument("--quick", action="store_true", help="only train and solve")
+    quick = parser.parse_args().quick
+    with tempfile.TemporaryDirectory() as name:
+        folder, old = Path(name), Path(name, "release")
+        old.mkdir()
+        archive = subprocess.check_output(["git", "archive", RELEASE, "decumulate"], cwd=ROOT)
+        subprocess.run(["tar", "-x"], cwd=old, input=archive, check=True)
+        (folder / "us_couple.yaml").write_text(COUPLE)
+        for code in old, ROOT:  # compiles the kernels
+            measure("train trainer.steps=1", code, folder)
+
+        print(f"Seconds at {RELEASE} and now, and how many times as fast")
+        before, was, now, found = medians(
+            [solving(old, folder) + solving(ROOT, folder) for _ in range(5)]
+        )
+        print(f"  {'solve()':<30}{before:>7.2f}{now:>7.2f}{before / now:>6.1f}")
+        print(f"  {'its optimum':<28}{was:>9.3f}{found:>9.3f}")
+        released = {}
+        for command, rounds in list(SHARED.items())[: 2 if quick else None]:
+            before, _, now, memory = medians(
+                [
+                    measure(command, old, folder) + measure(command, ROOT, folder)
+                    for _ in range(rounds)
+                ]
+            )
+            released[command] = before
+            print(f"  {command:<30}{before:>7.1f}{now:>7.1f}{before / now:>6.1f}{memory:>6.2f} GB")
+        if quick:
+            return
+        measure("train task=taxed trainer.steps=1 report=false", ROOT, folder)
+        print(f"Seconds, and their ratio to train at {RELEASE}")
+        for command in OTHERS:
+            now, memory = measure(command, ROOT, folder)
+            print(f"  {command:<37}{now:>7.1f}{now / released['train']:>6.2f}{memory:>6.2f} GB")
 
 
 if __name__ == "__main__":

@@ -6,26 +6,24 @@ from functools import partial
 
 from decumulate import Problem, Scenario
 from decumulate.cores import torch_threads
-from decumulate.policies import BarrierPolicy, PolicySpec
+from decumulate.policies import PolicySpec, SplinePolicy
 from decumulate.reference_hjb.monte_carlo import simulate
 from decumulate.trainers import TrainerSettings
-from decumulate.trainers.batches import STEPS_PER_POOL
 from decumulate.trainers.trainer import Training
 
 Work = Callable[[], object]
 
 
 def training(paths: int, per_year: int) -> Work:
-    """As many steps as one pool of returns serves, so that its sampling is counted."""
     problem = Problem(Scenario(periods_per_year=per_year))
     settings = TrainerSettings(10**6, paths, validation_paths=100)
-    run = Training(BarrierPolicy(PolicySpec.of(problem)), problem, settings)
-    return lambda: [run.advance() for _ in range(STEPS_PER_POOL)]
+    run = Training(SplinePolicy(PolicySpec.of(problem)), problem, settings)
+    return lambda: [run.advance() for _ in range(20)]
 
 
 def scoring(paths: int, per_year: int) -> Work:
     problem = Problem(Scenario(periods_per_year=per_year))
-    return partial(simulate, [BarrierPolicy(PolicySpec.of(problem))], problem, paths)
+    return partial(simulate, [SplinePolicy(PolicySpec.of(problem))], problem, paths)
 
 
 def seconds(work: Work) -> float:

@@ -18,7 +18,7 @@ ROUNDS = 5
 
 def our_step(batch_size: int) -> Callable[[], object]:
     """The trainer's own step, Adam included, on a fixed training set as the baselines have."""
-    settings = TrainerSettings(10**6, batch_size, training_paths=64_000, start_spread=0)
+    settings = TrainerSettings(10**6, batch_size, training_paths=64_000, start_spread=0, nodes=128)
     return Training(PaperPolicy(PolicySpec.of(PROBLEM)), PROBLEM, settings).advance
 
 

@@ -3,7 +3,6 @@
 import csv
 import math
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import torch
 
 import decumulate
 from decumulate.markets import KouMarket, Market, Paths
-from decumulate.policies import BarrierPolicy, PolicySpec
+from decumulate.policies import PolicySpec, SplinePolicy
 
 pytestmark = pytest.mark.slow
 
@@ -27,6 +26,10 @@ VARIANTS = {
     "alpha": "objective.alpha=0.1",
     "bills": " ".join(f"market.assets.bonds.{key}={value}" for key, value in BOND.items()),
     "fixed": "scenario.min_withdrawal=40 scenario.max_withdrawal=40",
+    "no barrier": "scenario.years=8 scenario.min_withdrawal=110 scenario.max_withdrawal=240 "
+    "objective.kappa=0.7",
+    "ripples": "scenario.initial_wealth=300 scenario.years=10 scenario.periods_per_year=2 "
+    "scenario.min_withdrawal=26 scenario.max_withdrawal=48 objective.kappa=0.6",
 }
 EXTENSIONS = {
     "cash flows": "scenario.cash_flows="
@@ -39,6 +42,17 @@ EXTENSIONS = {
 EXTENSIONS["all"] = " ".join(dict.fromkeys(" ".join(EXTENSIONS.values()).split()))
 EXTENSIONS |= {name: f"scenario={name}" for name in ("pensioner", "early_retiree")}
 EXTENSIONS["ready tontine"] = "scenario=tontine"
+HOUSEHOLDS = {  # and the optimum of an independent dynamic program
+    "objective.risk_aversion=3": 1450.30,
+    "objective.target=0": 1564.15,
+    "objective.target=200 objective.risk_aversion=1 objective.discount=0.02": 1103.00,
+    "task=household": 1674.11,
+    "scenario=saver objective=household": 1507.38,
+    "task=household scenario.until_age=105 scenario.mortality.until_death=true": 1089.20,
+    "task=couple": 2029.55,
+    "task=signal": 1572.64,
+    "task=taxed": 2310.9,
+}
 
 
 @pytest.fixture
@@ -61,12 +75,12 @@ def train(cli, capsys):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_the_base_case(train, seed):
-    assert -0.002 < train(f"seed={seed}")["gap_percent"] < 0.02
+    assert -0.002 < train(f"seed={seed}")["gap_percent"] < 0.005
 
 
 @pytest.mark.parametrize("name", VARIANTS)
 def test_other_problems(train, name):
-    assert -0.005 < train(VARIANTS[name])["gap_percent"] < 0.1
+    assert -0.005 < train(VARIANTS[name])["gap_percent"] < 0.05
 
 
 @pytest.mark.parametrize("name", EXTENSIONS)
@@ -74,14 +88,47 @@ def test_extensions(train, name):
     assert -0.005 < train(EXTENSIONS[name])["gap_percent"] < 0.05
 
 
-@pytest.mark.parametrize("seed", range(5))
-@pytest.mark.parametrize("policy", ["barrier", "mlp"])
-def test_a_cold_start_at_high_kappa(train, policy, seed):
-    assert train(f"objective.kappa=50 policy={policy} seed={seed}")["gap_percent"] < 0.5
+@pytest.mark.parametrize("overrides", HOUSEHOLDS)
+def test_households_signals_and_tax(train, overrides):
+    result = train(overrides)
+    assert result["engine"] == "table"
+    assert result["objective"] == pytest.approx(HOUSEHOLDS[overrides], rel=5e-4)
+
+
+def test_an_objective_of_ones_own():
+    class Root(decumulate.Objective):
+        def worth(self, spending, least, most):
+            return 14 * spending**0.5
+
+    problem = decumulate.Problem(objective=Root())
+    done = decumulate.train(SplinePolicy(PolicySpec.of(problem)), threads=1)
+    score = decumulate.score(done.policy)
+    print(score.objective, score.reference_objective, score.gap_percent)
+    assert done.settings.engine == "table"
+    assert score.objective == pytest.approx(3066.1, rel=5e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cold_start_at_high_kappa(train, seed):
+    assert train(f"objective.kappa=50 seed={seed}")["gap_percent"] < 0.05
+
+
+@pytest.mark.parametrize(
+    ("policy", "most"),
+    [
+        ("mlp", 0.02),
+        ("barrier", 0.02),
+        ("custom policy._target_=custom_architecture.ResidualPolicy", 0.02),
+        ("paper", 0.07),
+    ],
+)
+def test_networks(train, monkeypatch, policy, most):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "examples")
+    assert train(f"policy={policy}")["gap_percent"] < most
 
 
 def test_the_papers_recipe(train):
-    assert median(train(f"experiment=paper seed={seed}")["gap_percent"] for seed in range(3)) < 0.15
+    assert train("experiment=paper")["gap_percent"] < 0.15
 
 
 def test_the_frontier(cli):
@@ -89,7 +136,7 @@ def test_the_frontier(cli):
     rows = list(csv.DictReader(Path("frontier/frontier.csv").read_text().splitlines()))
     gaps = {float(row["kappa"]): float(row["gap_percent"]) for row in rows}
     print(gaps, rows[-1]["expected_shortfall"])
-    limits = dict.fromkeys((0.05, 0.2, 0.5, 1, 1.5), 0.02) | {3: 0.05, 5: 0.05, 50: 0.2}
+    limits = dict.fromkeys((0.05, 0.2, 0.5, 1, 1.5, 3, 5), 0.015) | {50: 0.06}
     assert gaps.keys() == {*limits, math.inf}
     assert [kappa for kappa, limit in limits.items() if gaps[kappa] > limit] == []
     assert float(rows[-1]["expected_shortfall"]) > 31
@@ -115,7 +162,7 @@ class RepeatedStock(Market):
 def test_a_repeated_asset_changes_nothing():
     problem = decumulate.Problem(market=RepeatedStock())
     torch.manual_seed(0)
-    policy = decumulate.train(BarrierPolicy(PolicySpec.of(problem)), problem, threads=1).policy
+    policy = decumulate.train(SplinePolicy(PolicySpec.of(problem)), problem, threads=1).policy
     score = decumulate.score(policy, problem)
     print(score.reference_objective, score.advantage, score.advantage_standard_error)
     margin = abs(score.advantage) + 2 * score.advantage_standard_error
@@ -127,10 +174,11 @@ def test_four_stocks_beat_one(train):
     assert result["advantage"] > 5 * result["advantage_standard_error"]
 
 
-@pytest.mark.parametrize("effect", [0.04, 0])
-def test_a_signal_helps_only_if_it_predicts(train, cli, effect):
-    market = f"market=predictable market.predictor.effect={effect}"
-    seeing, blind = train(market), train(f"{market} use_signals=false")
-    # Each is paired with the same baseline on the same paths, so this bounds the lead's error.
-    error = seeing["advantage_standard_error"] + blind["advantage_standard_error"]
-    assert (seeing["objective"] - blind["objective"] > 3 * error) == bool(effect)
+def test_a_signal_without_effect_changes_nothing(train):
+    result = train("market=predictable market.predictor.effect=0")
+    assert result["objective"] == pytest.approx(1568.785, rel=5e-4)
+
+
+def test_dependent_periods_are_trained_at_least_as_well_as_the_baseline(train):
+    result = train("market=bootstrap")
+    assert result["advantage"] > -3 * result["advantage_standard_error"]

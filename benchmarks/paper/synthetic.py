@@ -83,7 +83,7 @@ def out_of_sample(study: Study) -> None:
     study.write("## Out of sample")
     count = study.sizes.paths
     learned = study.frontier("fixed_set", f"trainer.training_paths={count}")
-    seen = Batches(BASE, count, count, 0, seed=0).validation(count).paths(0, count)
+    seen = Batches(BASE, count, 0, training_paths=count).validation(count).paths(0, count)[0]
     unseen = simulate(list(learned.values()), BASE, count)
     curves = {
         "training paths": points(Sample.of(x, BASE, seen).outcome for x in learned.values()),

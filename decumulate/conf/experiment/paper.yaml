@@ -17,4 +17,4 @@ trainer:
   weight_decay: 1.0e-4
   evaluations: 50
   start_spread: 0
-  directions: 0
+  nodes: 256
