@@ -54,6 +54,11 @@ class Ascent:
     def w_star(self, value: float) -> None:
         self.threshold.data.fill_(value / self.unit)
 
+    @property
+    def reach(self) -> float:
+        """What widths and steps of W* are measured against. A tontine's W* dwarfs its scale."""
+        return self.problem.timeline.scale + max(self.w_star, 0)
+
     def step(self, batch: Batch, now: Schedule) -> Step:
         """Nothing moves if the gradient is not finite."""
         earned, _, final_wealth = self.engine(batch)
@@ -64,9 +69,7 @@ class Ascent:
         w_star = w_star.where(true_start, w_star.detach())
         # Paths pile up at W*. At a sharp kink a whole pile would enter or leave the tail at once,
         # so the paths' thresholds are spread from a little below W* up to it.
-        w_star = w_star - now.smoothing * self.problem.timeline.scale * _spread(len(earned)).to(
-            earned
-        )
+        w_star = w_star - now.smoothing * self.reach * _spread(len(earned)).to(earned)
         reward = earned + self.problem.objective.terminal_reward(final_wealth, w_star)
         loss = -reward.mean() / self.unit
         loss.backward()
@@ -74,7 +77,7 @@ class Ascent:
         if math.isfinite(norm):
             rate = self.optimizers[0].step(now.rate)
             if now.w_star_moves:
-                self.optimizers[1].step(now.rate)
+                self.optimizers[1].step(now.rate * self.reach / self.problem.timeline.scale)
         for parameter in *self.parameters, self.threshold:
             parameter.grad = None
         return Step(float(reward.detach().cpu().numpy()[batch.start == 1].mean()), rate, norm)

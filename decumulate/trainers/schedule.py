@@ -19,7 +19,7 @@ class Schedule:
 
     Attributes:
         rate: What the learning rates of the policy and of W* are multiplied by.
-        smoothing: The width over which W* is spread, as a share of the timeline's scale.
+        smoothing: The width over which W* is spread, as a share of `Ascent.reach`.
     """
 
     rate: float

@@ -70,7 +70,7 @@ def search_w_star(
     stay = round(settings.trial_share * steps / (2 * REACH))
     if not stay:
         return measure()
-    stride = ripple * timeline.scale / STOPS_A_RIPPLE
+    stride = ripple * ascent.reach / STOPS_A_RIPPLE
     top = ascent.w_star + (REACH - STOPS_A_RIPPLE / 2) * stride  # smoothing adds half a ripple
     found = cross(top)
     if _best_stop(found) < STOPS_A_RIPPLE / 2:  # the climb fell short of a flat top
