@@ -18,6 +18,7 @@ from decumulate.errors import InputError
 from decumulate.reports.terminal import show_sweep
 from decumulate.runs.folder import claim
 from decumulate.runs.gathering import gather
+from decumulate.runs.settings.first_release import began_on_the_barrier
 
 # An interpolation that is the same for every job of a sweep.
 _SHARED = re.compile(r"\\\$\{|\$\{(?:now|oc\.env):")
@@ -39,6 +40,9 @@ def sweeping(
     more += [f"hydra.sweep.subdir={quoted(each)}"] if each else []
     flags = {key: composed.get(key) is True for key in ("overwrite", "resume")}
     with claim(out, "sweep", **flags) as folder:
+        named = "experiment" in varied or any(x.key_or_group == "policy" for x in parsed)
+        if not named and composed.hydra.runtime.choices.get("policy") == "spline":
+            more += ["policy=barrier"] * began_on_the_barrier(folder)
         absolute = quoted(str(folder.absolute()).replace("${", r"\${"))
         try:
             yield [*more, f"hydra.sweep.dir={absolute}"], varied

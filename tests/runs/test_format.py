@@ -14,7 +14,13 @@ import pytest
 import yaml
 
 import decumulate
-from decumulate.runs.settings.config import flatten
+from decumulate.runs.settings.config import (
+    flatten,
+    read_config,
+    refuse_changes,
+    shipped,
+    write_config,
+)
 from decumulate.tensors import read_tensors, write_tensors
 
 SAMPLES = Path(__file__).parent / "version_1"
@@ -50,10 +56,45 @@ def test_each_kind_of_run_advises_and_scores_as_it_did(cli, samples, name):
 
 
 def test_an_unfinished_run_goes_on(cli, samples):
-    cli("train", "out=unfinished", "resume=true")
+    assert not cli("train", "out=unfinished", "resume=true").err.count("Warning")
     assert cli.result("unfinished")["format_version"] == 2
     assert 0 < cli.result("unfinished")["gap_percent"] < 2
     assert type(decumulate.load("unfinished").policy).__name__ == "BarrierPolicy"
+
+
+def test_the_command_that_started_a_run_resumes_it_though_the_defaults_changed(
+    cli, samples, monkeypatch
+):
+    def write(**more):
+        own = {"steps": 60, "batch_size": 512, "validation_paths": 2000} | more
+        Path("mine.yaml").write_text(yaml.safe_dump({"trainer": own}))
+
+    def prepare(policy, problem, settings, *_):
+        raise decumulate.InputError(f"{type(policy).__name__} at {settings.beta2}")
+
+    monkeypatch.setattr("decumulate.runs.configured_training.prepare", prepare)
+    command = "train", "experiment=mine.yaml", "out=unfinished", "resume=true"
+    write()
+    assert cli.refusal(*command) == "Error: BarrierPolicy at 0.99\n"  # and no warning
+    write(beta2=0.9)
+    assert "started with trainer.beta2=0.99, not 0.9." in cli.refusal(*command)
+
+
+def test_a_run_on_a_data_file_lacks_later_settings_and_is_the_same_run(run):
+    saved, data = read_config(run), shipped("data/file")
+    old = {key: value for key, value in data.items() if key not in ("real", "dividends")}
+    write_config(run, saved | {"data": old})
+    refuse_changes(run, saved | {"data": data})
+
+
+def test_a_resumed_sweep_keeps_to_the_default_policy_that_it_began_with(cli, monkeypatch):
+    shutil.copytree(SAMPLES / "barrier", "sweep/0")
+    policies = []
+    monkeypatch.setattr(
+        "decumulate.commands.actions.execute", lambda _, x: policies.append(x.config["policy"])
+    )
+    cli("train", "-m", "seed=0,1", "out=sweep", "resume=true")
+    assert policies == [shipped("policy/barrier")] * 2
 
 
 def test_a_frontier_is_chosen_from_and_extended(cli, samples):

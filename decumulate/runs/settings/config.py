@@ -96,7 +96,8 @@ def refuse_changes(folder: Path, config: Config) -> None:
     if any((key in saved) != (key in config) for key in ("trainer", "kappas", "method")):
         raise InputError(f"{folder} holds another command's results. Give another out=FOLDER.")
     before, now = flatten(saved), flatten(config)
-    defaults = flatten(shipped("train"))  # for the settings that an earlier release lacked
+    # For the settings that an earlier release lacked.
+    defaults = flatten(shipped("data/file"), "data.") | flatten(shipped("train"))
     for key in sorted(before.keys() | now.keys()):
         was, wanted = before.get(key, defaults.get(key)), now.get(key, defaults.get(key))
         if was != wanted and key not in {*FREE, "kappas"}:
