@@ -156,6 +156,12 @@ def test_a_plan_that_often_ends_in_debt_says_so(cli):
     assert "often ends in debt" not in cli("solve", *cli.small_problem, "objective.kappa=9").words
 
 
+def test_a_run_that_is_far_from_the_optimum_says_what_to_try(cli):
+    words = cli("train", *cli.small_training, "trainer.steps=1").words
+    assert "behind the optimum" in words
+    assert "more trainer.steps" in words
+
+
 def test_a_width_without_a_policy_sizes_the_barriers_network(cli):
     cli.train("run", "policy.width=5")
     assert decumulate.load("run").policy.invest.layers[0].out_features == 5
