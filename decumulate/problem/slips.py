@@ -54,6 +54,7 @@ def warn_of_slips(scenario: "Scenario", timeline: Timeline) -> None:
                 f"scenario.cash_flows[{index}].amount is {flow.amount:,.10g}, beside a wealth of "
                 f"{wealth:,.10g} and spending of up to {most:,.10g} a year. Is it in the same unit?"
             )
+    _warn_of_mixed_units(scenario, most)
     age, years = timeline.age, scenario.years
     if scenario.age is not None and scenario.until_age is None and scenario.age + years > 125:
         warn(
@@ -66,6 +67,30 @@ def warn_of_slips(scenario: "Scenario", timeline: Timeline) -> None:
     eroded = _has_benefit_rule(scenario) and any(x.social_security for x in scenario.cash_flows)
     if scenario.inflation != type(scenario).inflation and not (nominal or eroded):
         warn("scenario.inflation changes nothing until a cash flow has nominal: true.")
+
+
+def _warn_of_mixed_units(scenario: "Scenario", most: float) -> None:
+    """Thousands among whole units, or the reverse. `most` is the highest yearly maximum."""
+    amounts = {
+        f"phases[{i}].max_withdrawal": x.max_withdrawal for i, x in enumerate(scenario.phases)
+    }
+    amounts["max_withdrawal"] = scenario.max_withdrawal
+    if scenario.annuity and not isinstance(scenario.annuity.premium, str):
+        amounts["annuity.premium"] = scenario.annuity.premium
+    for key, amount in amounts.items():
+        if amount and amount < most / 300:
+            warn(
+                f"scenario.{key} is {amount:,.10g}, beside spending of up to {most:,.10g} a year. "
+                "Is it in the same unit?"
+            )
+    brackets = scenario.tax.brackets if scenario.tax else None
+    starts = [start for start, _ in brackets or () if start]
+    if starts and most and (starts[-1] < most / 100 or starts[0] > 100 * most):
+        warn(
+            f"scenario.tax.brackets change rate at incomes from {starts[0]:,.10g} to "
+            f"{starts[-1]:,.10g}, beside spending of up to {most:,.10g} a year. Are they in the "
+            "same unit?"
+        )
 
 
 def _check_lives(scenario: "Scenario") -> None:

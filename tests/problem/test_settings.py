@@ -148,6 +148,11 @@ def test_a_contradiction_gets_one_message_that_names_it(settings, cause):
         ({"cash_flows": [CashFlow(2400)]}, "same unit"),
         ({"cash_flows": [CashFlow(-50_000, 3, 3)]}, "same unit"),
         ({"cash_flows": [CashFlow(0.024)]}, "same unit"),
+        ({"phases": [Phase(0.03, 0.05, first_age=80)]}, r"phases\[0\].*same unit"),
+        ({"phases": [Phase(30e3, 50e3, first_age=80)]}, "max_withdrawal is 60, .*same unit"),
+        ({"tax": Tax([(0, 0), (16e3, 0.1)])}, "brackets.*same unit"),
+        ({"tax": Tax([(0, 0), (0.016, 0.1)])}, "brackets.*same unit"),
+        ({"partner": Partner(63), "annuity": Annuity(0.1)}, "premium.*same unit"),
         ({"inflation": 0.04}, "changes nothing"),
     ],
 )

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from decumulate.building import coerce
-from decumulate.errors import InputError
+from decumulate.errors import InputError, warn
 from decumulate.runs.settings.config import CONF, Config, flatten, get, merge, put, shipped
 from decumulate.runs.settings.scenarios import give_way
 
@@ -72,6 +72,11 @@ def _with_defaults(section: Config, stated: Collection[str]) -> Config:
             f"The scenario does not give {' or '.join(missing)}. A plan needs your wealth, and the "
             "least and the most that you would spend in a year. `decumulate plan` alone writes a "
             "file to fill in."
+        )
+    if given("tax") and not given("accounts"):
+        warn(
+            "Without scenario.accounts all of your wealth is in the taxable account, and drawing "
+            "on it is not taxed. For a 401(k) or a SIPP, write `accounts: {deferred: ...}`."
         )
     scenario |= {key: value for key, value in DEFAULTS.items() if not given(key)}
     open_ended = not (given("years") or given("until_age"))

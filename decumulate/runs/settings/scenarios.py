@@ -7,7 +7,7 @@ from typing import Any
 from decumulate.building import build, check_keys, coerce
 from decumulate.errors import InputError, warn
 from decumulate.problem import Mortality, Partner, Scenario, gompertz
-from decumulate.problem.lives import DISPERSION, MODAL_AGE
+from decumulate.problem.lives import DISPERSION, MODAL_AGE, check_age
 from decumulate.runs.settings.config import Config, get, put, shipped
 
 
@@ -65,6 +65,8 @@ def scenario_from(section: Any) -> Scenario:
             values.pop(key, None)
     partner = _partner(values.pop("partner", None))
     age = coerce(values.get("age"), int | None, "scenario.age")
+    if age is not None:  # or the refusal would name mortality.age, which only inherits it
+        check_age("scenario.age", age)
     mortality = _mortality(values.pop("mortality", None) or {}, age, partner is not None)
     return build(Scenario, values, "scenario", mortality=mortality, partner=partner)
 
