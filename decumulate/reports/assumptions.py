@@ -134,6 +134,8 @@ def _flow(flow: CashFlow, scenario: Scenario) -> str:
     clauses += [f"into the {flow.account} account"] * (flow.account != "taxable")
     if flow.owner and scenario.partner:
         clauses.append(f"of which a survivor keeps {rate(flow.survivor_share)}")
+    elif scenario.partner and flow.amount > 0 and first != last:
+        clauses.append("all of which a survivor keeps")
     return ", ".join(clauses) + "."
 
 

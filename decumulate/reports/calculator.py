@@ -37,6 +37,7 @@ def calculator_data(problem: Problem, controls: Mapping[str, np.ndarray]) -> dic
         "byDate": {name: values.tolist() for name, values in by_date.items()},
         "taxed": taxes is not None,
         "initialWealth": timeline.initial_wealth,
+        "premium": timeline.premium,
         "borrow": timeline.borrow,
         "cap": timeline.max_stock_fraction,
         "assets": market.asset_names,

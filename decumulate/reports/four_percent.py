@@ -26,8 +26,9 @@ def four_percent_meaning(problem: Problem) -> str:
     start = "savings at retirement" if timeline.retirement_step else "starting savings"
     income = ", and spends any income on top" if timeline.income.any() else ""
     tax = " Tax comes out of what it takes." if timeline.taxes else ""
+    broke = "borrows only to reach the minimum" if timeline.borrow else "has only its income"
     return (
         f"The 4% rule takes 4% of the {start} every year, raised with inflation{income}. It is "
-        "held to the same limits on spending as the plan, and gets no more than the minimum once "
-        f"the money has run out.{tax}"
+        f"held to the same limits on spending as the plan, and {broke} once the money has run "
+        f"out.{tax}"
     )

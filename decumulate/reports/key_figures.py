@@ -9,7 +9,7 @@ import numpy as np
 
 from decumulate.problem import Problem
 from decumulate.reports.steady_spending import spending_between
-from decumulate.reports.wording import chance, count, ending, money, significant, when, worst
+from decumulate.reports.wording import chance, count, ending, money, rough, significant, when, worst
 
 if TYPE_CHECKING:  # both import torch, which the commands on data do without
     from decumulate.policies import Policy
@@ -38,7 +38,7 @@ def key_figures(
     if timeline.retirement_step:
         yearly += f" from {when(timeline, timeline.retirement_step)}"
     if timeline.mortal or timeline.weights[-1] < 1:
-        yearly += ", while alive"
+        yearly += ", a survivor's years included" if timeline.n_lives > 1 else ", while alive"
     rows = [KeyFigure("Spending", money(result["mean_withdrawal"], scale), yearly)]
     if (timeline.least < timeline.most).any():
         rows += [_lean_years(outlook)] if outlook else []
@@ -47,7 +47,8 @@ def key_figures(
             KeyFigure("Chance of a large cut", chance(result["large_cut_probability"]), cut)
         )
     rows.append(_running_short(result, problem, outlook))
-    median, tail = (money(result[k], scale) for k in ("median_final_wealth", "expected_shortfall"))
+    median = rough(result["median_final_wealth"], scale)  # read off a grid, or off paths
+    tail = money(result["expected_shortfall"], scale)
     end = "at the end"
     if timeline.mortal:
         end = "at the second death" if timeline.n_lives > 1 else "at death"
@@ -82,6 +83,7 @@ def cautions(result: Result, problem: Problem, policy: "Policy | None" = None) -
     """What the key figures need said beside them; with a `policy`, of that one run too."""
     said = [_debt_note(result, problem)]
     if policy is not None:
+        said += [_ceiling_note(result, problem)]
         said += [gap_note(result, problem, trained=bool(list(policy.parameters())))]
         said += [policy.limits_note()] if hasattr(policy, "limits_note") else []  # type: ignore[operator]
     if result["reference_kind"] == "baseline":
@@ -172,9 +174,9 @@ def _debt_note(result: Result, problem: Problem) -> str | None:
     timeline, w_star = problem.timeline, result.get("w_star")
     if not timeline.borrow and result["shortage_probability"] > 0.25:
         return (
-            "This plan often runs short. For a safer one lower scenario.min_withdrawal, or retire "
-            "later. Once the minimum is out of reach the best plan holds more stock, since only "
-            "good returns can then close the gap."
+            "This plan often runs short. For a safer one lower scenario.min_withdrawal or, if you "
+            "still work, retire later. Once the minimum is out of reach the best plan holds more "
+            "stock, since only good returns can then close the gap."
         )
     if w_star is None or w_star >= 0 or result["ruin_probability"] <= 2 * problem.objective.alpha:
         return None
@@ -182,6 +184,19 @@ def _debt_note(result: Result, problem: Problem) -> str | None:
         f"This plan accepts {ending(w_star, timeline.initial_wealth)} at the end in order to spend "
         "more, and so often ends in debt. For a safer one raise kappa, lower "
         "scenario.min_withdrawal, or use decumulate plan."
+    )
+
+
+def _ceiling_note(result: Result, problem: Problem) -> str | None:
+    timeline = problem.timeline
+    if not (timeline.least < timeline.most).any() or result["shortage_probability"] > 0.01:
+        return None
+    most = (timeline.most * timeline.spending_weights).sum() / timeline.spending_years
+    if result["mean_withdrawal"] < 0.99 * most:
+        return None
+    return (
+        "This plan nearly always spends your maximum, so it does not show how much you could "
+        "afford. To see that, raise scenario.max_withdrawal, which is an amount for a whole year."
     )
 
 

@@ -73,9 +73,10 @@ class Outlook:
         timeline, annuity, said = problem.timeline, problem.scenario.annuity, []
         if annuity and annuity.premium:
             start = "at once" if annuity.first_age is None else f"from age {annuity.first_age}"
+            life = "your own life" if timeline.n_lives > 1 else "life"
             said.append(
                 f"Buy an annuity for {stated(float(annuity.premium))}: it should pay "
-                f"{self._money(annuity.income or 0)} a year for life, {start}."
+                f"{self._money(annuity.income or 0)} a year for {life}, {start}."
             )
         taken = (done.wealth - done.left)[0].mean()
         if timeline.taxes:
@@ -169,9 +170,8 @@ class Outlook:
             for words, amount in moves.items()
             if amount > 0 and self._money(amount) != self._money(0)
         ]
-        return ", ".join(
-            [*made, f"{'and ' * bool(made)}pay {self._money(tax)} of tax."]
-        ).capitalize()
+        due = "no" if self._money(tax) == self._money(0) else f"{self._money(tax)} of"
+        return ", ".join([*made, f"{'and ' * bool(made)}pay {due} tax."]).capitalize()
 
     def _money(self, amount: float) -> str:
         return money(amount, self.sample.problem.timeline.initial_wealth)

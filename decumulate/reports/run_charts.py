@@ -18,7 +18,7 @@ def fans(sample: Sample, life: int = 0) -> list[Chart]:
     x, stocks = _dates(sample, life), 100 * sample.bands(sample.stock_fractions, life)
     return [
         charts.fan("Spending a year", x, dt, sample.bands(done.spending, life) / dt, "green"),
-        charts.fan("Savings", x, dt, sample.wealth_bands[life], "ink"),
+        _savings_fan(x, dt, sample.wealth_bands[life]),
         charts.fan(f"Share {stock_name(problem)}", x, dt, stocks, "blue", "%"),
     ]
 
@@ -74,6 +74,14 @@ def control_charts(
 def regret_charts(sample: Sample, regret: Regret) -> list[Chart]:
     maps = regret_maps(sample.problem, regret).values()
     return [_under_wealth(heat, "", sample, 0) for heat in maps]
+
+
+def _savings_fan(x: Axis, dt: float, bands: np.ndarray) -> Chart:
+    """Decades of good returns would otherwise flatten the typical outcome against the axis."""
+    top = 2 * np.nanmax(bands[3])
+    if 0 < top < np.nanmax(bands) / 1.5:
+        return charts.fan("Savings, cut off at the top", x, dt, bands.clip(max=top), "ink")
+    return charts.fan("Savings", x, dt, bands, "ink")
 
 
 def _dates(sample: Sample, life: int = 0) -> Axis:

@@ -28,7 +28,7 @@ class Sample:
 
     @classmethod
     def of(cls, policy: Policy, problem: Problem, paths: Paths | None = None) -> "Sample":
-        paths = _enough_paths(problem) if paths is None else paths
+        paths = enough_paths(problem) if paths is None else paths
         return cls(problem, paths, follow(policy, problem, paths))
 
     @cached_property
@@ -56,15 +56,7 @@ class Sample:
 
     @cached_property
     def yearly_returns(self) -> tuple[np.ndarray, np.ndarray]:
-        """Each asset's mean real return over a year, and the lower rate at which it compounds."""
-        market, timeline = self.problem.market, self.problem.timeline
-        shape = timeline.years, timeline.periods_per_year, len(self.paths)
-        yearly = [x.reshape(shape).prod(1) for x in np.moveaxis(self.paths.returns, -1, 0)]
-        means = np.array([asset.mean(dtype=float) for asset in yearly])
-        if type(market) is KouMarket:  # known exactly, where a sample may miss the last digit
-            means = np.exp([asset.mu for asset in market.assets.values()])
-        logs = [np.log(asset.clip(min=1e-9)).mean(dtype=float) for asset in yearly]
-        return means - 1, np.expm1(logs)
+        return yearly_returns(self.problem, self.paths)
 
     def among(self, life: int) -> np.ndarray:
         return self.done.living & (self.done.life == life)
@@ -85,7 +77,19 @@ class Sample:
         return bands
 
 
-def _enough_paths(problem: Problem) -> Paths:
+def yearly_returns(problem: Problem, paths: Paths) -> tuple[np.ndarray, np.ndarray]:
+    """Each asset's mean real return over a year, and the lower rate at which it compounds."""
+    market, timeline = problem.market, problem.timeline
+    shape = timeline.years, timeline.periods_per_year, len(paths)
+    yearly = [x.reshape(shape).prod(1) for x in np.moveaxis(paths.returns, -1, 0)]
+    means = np.array([asset.mean(dtype=float) for asset in yearly])
+    if type(market) is KouMarket:  # known exactly, where a sample may miss the last digit
+        means = np.exp([asset.mu for asset in market.assets.values()])
+    logs = [np.log(asset.clip(min=1e-9)).mean(dtype=float) for asset in yearly]
+    return means - 1, np.expm1(logs)
+
+
+def enough_paths(problem: Problem) -> Paths:
     """Enough for smooth percentiles; fewer where many dates or assets would make them slow."""
     per_path = problem.timeline.n_periods * len(problem.market.asset_names)
     wanted = min(max(2**20 // per_path // 500, 1) * 500, PATHS)

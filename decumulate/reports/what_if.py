@@ -12,7 +12,7 @@ from decumulate.problem import Problem
 from decumulate.reports.assumptions import goal, scenario_facts
 from decumulate.reports.key_figures import Result
 from decumulate.reports.steady_spending import steady_spending
-from decumulate.reports.wording import rate, when
+from decumulate.reports.wording import by_asset, rate, when
 
 # By name, each variant's problem and the content of its `result.json`.
 Variants = Mapping[str, tuple[Problem, Result]]
@@ -76,17 +76,21 @@ def caveats(variants: Variants) -> list[str]:
 
 def write_what_if_report(folder: Path, variants: Variants, links: Mapping[str, str]) -> None:
     """`links` has, by name, the subfolder that holds each variant's own report."""
-    from decumulate.reports.page import write_page  # the terminal's table needs no templates
+    # The terminal's table needs neither templates nor torch.
+    from decumulate.reports.page import write_page
+    from decumulate.reports.sample import enough_paths, yearly_returns
 
     rows = ranked(variants)
     problems = {row["name"]: variants[row["name"]][0] for row in rows}
     facts = {name: _facts(problem) for name, problem in problems.items()}
     first = facts[rows[0]["name"]]
     shared = {k: text for k, text in first.items() if all(f[k] == text for f in facts.values())}
+    best = problems[rows[0]["name"]]
     write_page(
         folder,
         "what_if.html",
-        problems[rows[0]["name"]],
+        best,
+        returns=by_asset(best, yearly_returns(best, enough_paths(best))[0]),
         rows=rows,
         links={name: f"{quote(str(link))}/report.html" for name, link in links.items()},
         starts={name: when(x.timeline, x.timeline.retirement_step) for name, x in problems.items()},

@@ -1,6 +1,7 @@
 """Amounts, chances and dates in words, the same on the page and in the terminal."""
 
 import math
+from collections.abc import Iterable
 
 from decumulate.problem import Problem
 from decumulate.problem.timeline import Timeline
@@ -58,6 +59,11 @@ def rough_chance(probability: float) -> str:
 def rate(share: float) -> str:
     """A share that the user gave."""
     return f"{stated(100 * share)}%"
+
+
+def by_asset(problem: Problem, rates: Iterable[float]) -> str:
+    named = zip(problem.market.asset_names, rates, strict=True)
+    return ", ".join(f"{share:.1%} for {name}" for name, share in named)
 
 
 def count(number: int, noun: str) -> str:

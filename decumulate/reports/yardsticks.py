@@ -7,7 +7,7 @@ from decumulate.problem.dynamics import Action, State
 from decumulate.reference_hjb.outcome import Outcome
 from decumulate.reports.four_percent import STOCK_FRACTION, USUAL_STOCK_FRACTION, four_percent
 from decumulate.reports.sample import Sample
-from decumulate.reports.wording import chance, rough, stock_name
+from decumulate.reports.wording import by_asset, chance, rough, stock_name
 
 LOWER_BY = 0.02
 
@@ -22,8 +22,7 @@ def four_percent_rules(problem: Problem) -> dict[str, Outcome]:
 def returns_note(sample: Sample, lower: Outcome) -> str:
     """The returns that are assumed, and the outcome `with_lower_returns`."""
     problem = sample.problem
-    means = zip(problem.market.asset_names, sample.yearly_returns[0], strict=True)
-    rates = ", ".join(f"{mean:.1%} for {name}" for name, mean in means)
+    rates = by_asset(problem, sample.yearly_returns[0])
     spending = rough(lower.mean_withdrawal, problem.timeline.initial_wealth)
     return (
         f"This assumes mean yearly returns, after inflation, of {rates}. If they are two points "

@@ -55,6 +55,7 @@ def advise(config: Config) -> tuple[dict[str, Any], Record]:
     amounts = {
         "wealth": wealth,
         "cash_flow": flow,
+        "annuity_premium": 0.0 if step else timeline.premium,
         "withdrawal": choice.spending,
         "spending": choice.spending,
         "draw": wealth - choice.left.wealth,
@@ -67,6 +68,7 @@ def advise(config: Config) -> tuple[dict[str, Any], Record]:
         amounts |= {"conversion": choice.conversion, "left_deferred": left.deferred}
         amounts |= {"left_exempt": left.exempt}
         amounts |= {"left_taxable": left.wealth - left.deferred - left.exempt}
+        amounts["from_taxable"] = taxable - amounts["left_taxable"]
         amounts["from_exempt"] = max(
             exempt + timeline.taxes.into_exempt[step, life] - left.exempt, 0
         )

@@ -15,9 +15,13 @@ _WHO = {
 
 def in_words(advice: dict[str, Any], record: Record) -> str:
     timeline = record.scenario.timeline
+    advice = advice | {"other_flows": advice["cash_flow"] + advice["annuity_premium"]}
 
     def amount(key: str, share: float = 1) -> str:
         return money(abs(advice[key] * share), timeline.initial_wealth)
+
+    def some(key: str) -> bool:
+        return amount(key) != amount(key, 0)
 
     when = f"In year {advice['year']}" if advice["age"] is None else f"At age {advice['age']}"
     who = f", {_WHO[advice['alive']]}" if timeline.n_lives > 1 else ""
@@ -29,20 +33,25 @@ def in_words(advice: dict[str, Any], record: Record) -> str:
         lines.append(f"Spend {amount('spending')} {span}{', after tax' * bool(timeline.taxes)}.")
     else:
         lines.append(f"Withdraw {amount('spending')} to spend {span}.")
+    if advice["annuity_premium"]:
+        lines.append(f"Buy the annuity for {amount('annuity_premium')}.")
     if advice["cash_flow"] or timeline.taxes:
-        flows = "bring in" if advice["cash_flow"] > 0 else "cost"
-        flows = f"Your other cash flows {flows} {amount('cash_flow')}, and " * bool(
-            advice["cash_flow"]
-        )
+        flows = ""
+        if some("other_flows"):
+            verb = "bring in" if advice["other_flows"] > 0 else "cost"
+            flows = f"Your other cash flows {verb} {amount('other_flows')}, and "
         moved = "comes out of" if advice["draw"] >= 0 else "goes into"
         lines.append(f"{flows}{amount('draw')} {moved} the portfolio.")
     if timeline.taxes:
-        lines.append(f"Draw {amount('deferred_draw')} on the deferred account.")
-        lines.append(f"Set aside {amount('tax')} for tax.")
-        if advice["conversion"]:
-            lines.append(f"Convert {amount('conversion')} of the draw to the exempt account.")
-        if advice["from_exempt"]:
-            lines.append(f"Take {amount('from_exempt')} from the exempt account.")
+        taxable = "Take {} from" if advice["from_taxable"] > 0 else "Add {} to"
+        moves = {
+            "from_taxable": f"{taxable} the taxable account.",
+            "deferred_draw": "Draw {} on the deferred account.",
+            "conversion": "Convert {} of the draw to the exempt account.",
+            "from_exempt": "Take {} from the exempt account.",
+        }
+        lines += [words.format(amount(key)) for key, words in moves.items() if some(key)]
+        lines.append(f"Set aside {amount('tax')} for tax." if some("tax") else "No tax is due.")
         left = ", ".join(f"{amount(f'left_{x}')} {x}" for x in ("taxable", "deferred", "exempt"))
         lines += [f"The accounts then hold {left}."] * (advice["invested"] > 0)
     left = advice["invested"]

@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 import decumulate
+from decumulate.errors import InputWarning
 from decumulate.markets import KouMarket
 from decumulate.runs.settings.config import shipped
 from decumulate.runs.settings.household import TEMPLATE, households
@@ -69,6 +70,13 @@ def test_a_households_defaults_fill_only_what_it_left_out(changes, years, until_
     scenario = scenario_from(section[None])
     assert (scenario.years, scenario.until_death) == (years, until_death)
     assert (scenario.borrow, scenario.max_stock_fraction) == (borrow, cap)
+
+
+def test_slips_are_named_by_the_keys_that_were_written(cli):
+    assert "scenario.age is 1960" in cli.refusal("plan", write(age=1960))
+    stated = ME | {"tax": {"brackets": [[0, 0.2]]}}
+    with pytest.warns(InputWarning, match="Without scenario.accounts"):
+        households(stated, [f"scenario.{key}" for key in stated])
 
 
 @pytest.mark.parametrize("key", ME)
@@ -153,6 +161,7 @@ def test_accounts_are_advised_one_by_one_and_without_torch(cli):
     ):
         assert said[ours] == pytest.approx(getattr(choice, its)[1, 1], abs=0.01)
     assert said["invested"] == pytest.approx(110 - said["spending"] - said["tax"])
+    assert "Take 30.00 from the taxable" in cli("advise", "run=p", "taxable=30", "exempt=90").words
     command = [sys.executable, "-X", "importtime", "-m", "decumulate", "advise", "run=p", *asked]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "on the deferred account" in done.stdout
@@ -166,6 +175,10 @@ def test_the_best_annuity_is_found_and_kept_on_another_market(cli):
     cli("plan", write(annuity={"premium": "best", "first_age": 100}), *COARSE, "out=p")
     bought = decumulate.load("p").scenario.annuity
     assert 0 < bought.premium < 150
+    first = cli("advise", "run=p", "wealth=150").words
+    assert f"Buy the annuity for {bought.premium:.2f}." in first
+    assert "cash flows" not in first
+    assert advice(cli, "age=99", "wealth=150")["annuity_premium"] == 0
     cli("plan", write(), *COARSE, "out=none")
     assert cli.result("p")["objective"] > cli.result("none")["objective"]
     cli("score", "run=p", "market.assets.bonds.mu=0.06", *COARSE, "out=elsewhere")

@@ -81,7 +81,7 @@ HOUSEHOLDS = {
         min_withdrawal: 50000, max_withdrawal: 90000}""",
     "couple": """{age: 72, until_age: 80, min_withdrawal: 70000, max_withdrawal: 130000,
         partner: {age: 70}, accounts: {taxable: 80000, deferred: 400000, exempt: 40000},
-        tax: {preset: us_2026, estate_rate: 0.22},
+        tax: {preset: us_2026, estate_rate: 0.22}, annuity: {premium: 20000},
         cash_flows: [{amount: 30000, owner: self, social_security: true},
             {amount: 6000, last_age: 73, account: deferred}]}""",
     "signal": "{initial_wealth: 300000, years: 6, min_withdrawal: 40000, max_withdrawal: 70000}",
@@ -122,6 +122,8 @@ def test_the_page_advises_as_the_command_does(browser, cli, name, width):
             "reach: #": advice["shortage"],
             "Pay #": advice.get("tax", 0),
             "Convert #": converted,
+            "annuity for #": advice["annuity_premium"],
+            "Take # from the taxable": max(advice.get("from_taxable", 0), 0),
             "Take # from the deferred": advice.get("deferred_draw", 0) - converted,
             "Take # from the exempt": advice.get("from_exempt", 0),
         }.items():

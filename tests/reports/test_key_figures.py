@@ -33,11 +33,18 @@ def test_an_exact_result():
         "Spending 51.9 a year on average",
         "Chance of a large cut 50.0% that spending ever falls by over 30% in a year",
         "Chance of running short 31.0% at some time; the chance of ending in debt is 2.3%",
-        "Left at the end 1,227.9 in the median outcome",
+        "Left at the end 1,230 in the median outcome",
         "Worst 5% of outcomes −41.4 (a debt) at the end, on average",
     ]
     gap = against_reference(EXACT, Problem())
     assert gap == ("Gap to the optimum", "0.20%", "or 0.10 a year of spending")
+
+
+@pytest.mark.parametrize(("spent", "said"), [(59.9, True), (58, False)])
+def test_a_plan_that_is_held_down_by_its_maximum_says_so(spent, said):
+    result = EXACT | {"mean_withdrawal": spent, "shortage_probability": 0, "gap": 0}
+    notes = cautions(result, Problem(), MLPPolicy(PolicySpec.of(Problem())))
+    assert any("raise scenario.max_withdrawal" in note for note in notes) == said
 
 
 def test_a_simulated_gap_is_the_paired_one():

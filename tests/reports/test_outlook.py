@@ -9,7 +9,7 @@ from decumulate.markets import KouAsset, KouMarket, Paths
 from decumulate.policies import PolicySpec
 from decumulate.policies.rules import FixedPercentage
 from decumulate.problem import Accounts, CashFlow, Partner, Problem, Scenario, Tax
-from decumulate.reports import charts
+from decumulate.reports import charts, run_charts
 from decumulate.reports.outlook import Outlook
 from decumulate.reports.sample import Sample
 from decumulate.reports.yardsticks import UsualOrder, with_lower_returns
@@ -78,15 +78,21 @@ def test_the_usual_order_is_taxable_then_deferred_then_exempt():
     done = Sample.of(UsualOrder(policy), sample.problem).done
     assert done.draw[:, 0] == pytest.approx([0, 40, 160 / 3, 20 / 3])
     assert done.left_exempt[:, 0] == pytest.approx([105, 110, 115, 85])
-    assert Outlook(sample).first_moves() == [
-        "Take 40.00 from the taxable account, and pay 0.00 of tax."
-    ]
+    assert Outlook(sample).first_moves() == ["Take 40.00 from the taxable account, and pay no tax."]
 
 
 def test_the_tail_of_the_histogram_is_alpha_when_many_paths_end_alike():
     chart = charts.histogram("", np.zeros(1000), 1, 0.05, "worst")
     tops = [min(float(p.split(",")[1]) for p in path.split()) for _, path in chart.marks[:2]]
     assert (100 - tops[1]) / (100 - tops[0]) == pytest.approx(0.05, abs=0.001)
+
+
+@pytest.mark.parametrize(("luckiest", "top"), [(5, 5), (50, 4)])
+def test_the_luckiest_savings_do_not_flatten_the_rest(luckiest, top):
+    bands = np.array([[1, 1, 1, 1, 1], [0, 0.5, 1, 2, luckiest]]).T
+    chart = run_charts._savings_fan(charts.Axis(0, 1), 1, bands)
+    assert chart.y.high == pytest.approx(1.05 * top)
+    assert ("cut off" in chart.title) == (top < luckiest)
 
 
 @pytest.mark.parametrize("top", [0, 0.013, 1, 3000, 850_000, 7e11])

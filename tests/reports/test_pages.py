@@ -56,6 +56,7 @@ def test_a_run_links_to_the_files_it_wrote_and_no_others(report, name):
         ("saver", "At age 65 expect to spend"),
         ("saver", "from age 68, 28,000 to 60,000 a year"),
         ("couple", "Buy an annuity for 50"),
+        ("couple", "a year for your own life, "),
         ("couple", "Your partner alone"),
         ("couple", "Left at the second death"),
         ("taxed", "This is not tax advice. Left out: state tax"),
@@ -75,6 +76,7 @@ def test_a_page_says_what_applies(report, name, words):
         ("optimum", "behind the"),
         ("rule", "trainer.steps"),
         ("saver", "afresh"),
+        ("saver", "borrows only"),
         ("saver", "in debt"),
         ("saver", "expected total spending"),
         ("custom", "expected total spending"),
@@ -127,5 +129,6 @@ def test_the_what_if_page_ranks_links_and_says_how_variants_differ(report):
     assert "“as it is” does best" in page.text
     assert {"a%23b/report.html", "as%20it%20is/report.html"} <= set(page.values("href"))
     assert "2. <b>x</b> Spending 150 a year." in page.text
+    assert "9.2% for stocks" in page.text
     assert "different limits on spending" in page.text
     assert page.text.count("1,000 at the start") == 1

@@ -103,15 +103,16 @@ function advice() {
     const safer = decide(step, life, { ...state, wealth }).weights;
     choice.gambles = safer && choice.weights[plan.bond] < safer[plan.bond] - 0.02;
   }
-  return inWords(choice, state.wealth, prices);
+  return inWords(choice, state.wealth, prices, step ? 0 : plan.premium);
 }
 
-function inWords(choice, wealth, prices) {
+function inWords(choice, wealth, prices, premium) {
   const digits = { minimumFractionDigits: plan.decimals, maximumFractionDigits: plan.decimals };
   const money = amount => (Math.abs(amount) * prices).toLocaleString("en-US", digits);
   const some = amount => amount > 0 && money(amount) !== money(0);
   const { spending, left, weights, now } = choice, taken = wealth - left;
   const lines = [`Spend ${money(spending)} this ${plan.period}${plan.taxed ? ", after tax" : ""}.`];
+  if (premium) lines.push(`Buy the annuity for ${money(premium)}.`);
   if (!now.most && some(-taken)) lines[0] = `Save ${money(taken)} this ${plan.period}.`;
   else if (!plan.taxed && money(taken) !== money(spending)) {
     lines.push(`With all cash flows, ${money(taken)} ${taken < 0 ? "goes into" : "comes out of"} your savings.`);
@@ -125,7 +126,7 @@ function inWords(choice, wealth, prices) {
       [-choice.fromTaxable, "Add # to the taxable account."],
     ];
     lines.push(...moves.filter(([x]) => some(x)).map(([x, words]) => words.replace("#", money(x))));
-    lines.push(`Pay ${money(choice.tax)} of tax.`);
+    lines.push(some(choice.tax) ? `Pay ${money(choice.tax)} of tax.` : "No tax is due.");
   }
   if (weights && some(left)) {
     const mix = plan.assets.map((name, i) => `${Math.round(100 * weights[i])}% ${name}`);
