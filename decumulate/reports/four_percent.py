@@ -13,12 +13,20 @@ STOCK_FRACTION, USUAL_STOCK_FRACTION = 0.4, 0.6
 
 def four_percent(problem: Problem, stock_fraction: float = STOCK_FRACTION) -> Outcome:
     """`FourPercentRule` within the scenario's limits."""
-    rule = FourPercentRule(PolicySpec.of(problem, signals=False), stock_fraction=stock_fraction)
+    rule = four_percent_rule(problem, stock_fraction)
     n_paths = 600_000 // problem.timeline.n_periods
-    # With a second axis an exact score would take longer than all the rest of a report.
-    if problem.timeline.taxes or not problem.market.independent:
+    if is_simulated(problem):
         return simulate([rule], problem, n_paths // 2)[0].outcome
     return best_outcome(rule, problem, n_paths, log_step=0.004)
+
+
+def four_percent_rule(problem: Problem, stock_fraction: float) -> FourPercentRule:
+    return FourPercentRule(PolicySpec.of(problem, signals=False), stock_fraction=stock_fraction)
+
+
+def is_simulated(problem: Problem) -> bool:
+    """With a second axis an exact score would take longer than all the rest of a report."""
+    return bool(problem.timeline.taxes) or not problem.market.independent
 
 
 def four_percent_meaning(problem: Problem) -> str:

@@ -79,14 +79,24 @@ def against_reference(result: Result, problem: Problem) -> KeyFigure:
     return KeyFigure(label, significant(sign * factor * behind) + unit, " ".join(details))
 
 
-def cautions(result: Result, problem: Problem, policy: "Policy | None" = None) -> list[str]:
-    """What the key figures need said beside them; with a `policy`, of that one run too."""
+def cautions(
+    result: Result,
+    problem: Problem,
+    policy: "Policy | None" = None,
+    *,
+    beside_reference: bool = True,
+) -> list[str]:
+    """What the key figures need said beside them; with a `policy`, of that one run too.
+
+    Unless they are `beside_reference`, the baseline is explained only if there is cause to.
+    """
     said = [_debt_note(result, problem)]
     if policy is not None:
         said += [_ceiling_note(result, problem)]
         said += [gap_note(result, problem, trained=bool(list(policy.parameters())))]
         said += [policy.limits_note()] if hasattr(policy, "limits_note") else []  # type: ignore[operator]
-    if result["reference_kind"] == "baseline":
+    cause = beside_reference or result["worst_cohort"] or gap_note(result, problem, trained=False)
+    if result["reference_kind"] == "baseline" and cause:
         hindsight = " It was fitted to the same history, with hindsight."
         hindsight *= bool(result["worst_cohort"])
         said.append(f"The baseline is {baseline_meaning(problem)}.{hindsight}")

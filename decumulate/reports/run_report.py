@@ -25,9 +25,9 @@ from decumulate.reports.steady_spending import spending_between, steady_spending
 from decumulate.reports.wording import life_names, period_name, stock_name
 from decumulate.reports.yardsticks import (
     UsualOrder,
-    four_percent_rules,
     returns_note,
     with_lower_returns,
+    yardsticks,
 )
 
 
@@ -73,7 +73,7 @@ def write_run_report(
         life_names=life_names(problem.timeline),
         period=period_name(problem.timeline),
         key_figures=key_figures(result, problem, outlook),
-        cautions=cautions(result, problem, policy),
+        cautions=cautions(result, problem, policy, beside_reference=False),
         fans=run_charts.fans(sample),
         story_charts=run_charts.story_charts(sample, stories),
         final_wealth=run_charts.final_wealth(sample),
@@ -81,7 +81,7 @@ def write_run_report(
         accounts=problem.timeline.taxes and _accounts(policy, sample),
         returns=list(zip(market.asset_names, *sample.yearly_returns, strict=True)),
         returns_note=returns_note(sample, lower),
-        yardsticks={"This plan": score, "With lower returns": lower} | four_percent_rules(problem),
+        yardsticks=yardsticks(score, sample, lower),
         steady=partial(steady_spending, problem),
         rule_meaning=four_percent_meaning(problem),
         calculator=controls and calculator_data(problem, controls),

@@ -1,22 +1,43 @@
 """What a plan is set beside: lower returns, the 4% rule, and the usual order of accounts."""
 
+from dataclasses import replace
+
 from decumulate.markets import Paths
 from decumulate.policies import Policy
-from decumulate.problem import Problem
 from decumulate.problem.dynamics import Action, State
 from decumulate.reference_hjb.outcome import Outcome
-from decumulate.reports.four_percent import STOCK_FRACTION, USUAL_STOCK_FRACTION, four_percent
+from decumulate.reports.four_percent import (
+    STOCK_FRACTION,
+    USUAL_STOCK_FRACTION,
+    four_percent,
+    four_percent_rule,
+    is_simulated,
+)
 from decumulate.reports.sample import Sample
 from decumulate.reports.wording import by_asset, chance, rough, stock_name
 
 LOWER_BY = 0.02
 
 
-def four_percent_rules(problem: Problem) -> dict[str, Outcome]:
-    """By name: at its default mix and at its usual one, as far as the cap on stock allows."""
+def yardsticks(score: Outcome, sample: Sample, lower: Outcome) -> dict[str, Outcome]:
+    """By name: the plan, `with_lower_returns`, and the 4% rule at its default and usual mixes."""
+    problem = sample.problem
+
+    def paired(outcome: Outcome) -> Outcome:
+        # A sample's luck in lifetimes can outweigh the difference between two rows, and so make
+        # lower returns look better. The plan met the same luck, and its own score is known.
+        luck = sample.outcome.objective - score.objective
+        return replace(outcome, objective=outcome.objective - luck)
+
+    def rule(stocks: float) -> Outcome:
+        if not is_simulated(problem):
+            return four_percent(problem, stocks)
+        return paired(Sample.of(four_percent_rule(problem, stocks), problem, sample.paths).outcome)
+
     cap = problem.timeline.max_stock_fraction
     fractions = sorted({min(stocks, cap) for stocks in (STOCK_FRACTION, USUAL_STOCK_FRACTION)})
-    return {f"4% rule, {x:.0%} {stock_name(problem)}": four_percent(problem, x) for x in fractions}
+    rules = {f"4% rule, {x:.0%} {stock_name(problem)}": rule(x) for x in fractions}
+    return {"This plan": score, "With lower returns": paired(lower)} | rules
 
 
 def returns_note(sample: Sample, lower: Outcome) -> str:

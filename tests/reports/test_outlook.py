@@ -12,7 +12,7 @@ from decumulate.problem import Accounts, CashFlow, Partner, Problem, Scenario, T
 from decumulate.reports import charts, run_charts
 from decumulate.reports.outlook import Outlook
 from decumulate.reports.sample import Sample
-from decumulate.reports.yardsticks import UsualOrder, with_lower_returns
+from decumulate.reports.yardsticks import UsualOrder, with_lower_returns, yardsticks
 
 SCENARIO = Scenario(100, age=70, until_age=74, min_withdrawal=30, max_withdrawal=50, borrow=False)
 
@@ -63,6 +63,14 @@ def test_lower_returns_are_two_points_lower_a_year(periods):
     policy, sample = followed(scenario, rate=0.05)
     assert np.ravel(sample.yearly_returns) == pytest.approx(0.05, abs=1e-6)
     assert with_lower_returns(policy, sample).median_final_wealth == pytest.approx(100 * 1.03**3)
+
+
+def test_a_samples_luck_does_not_come_between_the_plan_and_its_yardsticks():
+    policy, sample = followed(replace(SCENARIO, accounts=Accounts(taxable=100)))
+    lower = with_lower_returns(policy, sample)
+    unlucky = replace(sample.outcome, objective=sample.outcome.objective - 7)
+    rows, shifted = (yardsticks(score, sample, lower) for score in (sample.outcome, unlucky))
+    assert [rows[x].objective - shifted[x].objective for x in rows] == pytest.approx([7] * 4)
 
 
 def test_the_usual_order_is_taxable_then_deferred_then_exempt():
