@@ -79,6 +79,8 @@ class TrainerSettings:
         check_number("trainer.trial_share", self.trial_share, at_least=0, at_most=1)
         check_number("trainer.start_spread", self.start_spread, at_least=0, at_most=3)
         self._check_parts()
+        if self.initial_w_star is not None and self.trial_share not in (0, type(self).trial_share):
+            warn("trainer.trial_share has no effect, since initial_w_star skips the search for W*.")
         if self.kappa_warmup:
             warn(
                 "trainer.kappa_warmup has no effect, since W* is searched for first. Leave it out."
