@@ -49,14 +49,14 @@ class Stage:
     def initial_value(self) -> float:
         return float((self.lattice.start * self.value).sum())
 
-    def choose(self, wealth: np.ndarray) -> np.ndarray:
+    def choose(self, wealth: np.ndarray, reluctance: float = 0.0) -> np.ndarray:
         """The value, spending and wanted draw at ascending opening wealths, (lives or 1, n)."""
         lattice, timeline, step = self.lattice, self.lattice.timeline, self.step
         best = np.zeros((3, *lattice.rows, wealth.shape[-1]))
         for life in range(timeline.n_lives):
             opening = wealth[life % len(wealth)]
             if timeline.taxes:
-                choices = self._choices(life)
+                choices = self._choices(life, reluctance)
                 for node in range(lattice.rows[1]):
                     deferred = lattice.state(step, opening, life, node).deferred
                     best[:, life, node] = best_choices(choices, opening, deferred)
@@ -73,7 +73,7 @@ class Stage:
                 )
         return best
 
-    def _choices(self, life: int) -> Choices:
+    def _choices(self, life: int, reluctance: float) -> Choices:
         lattice, timeline, at = self.lattice, self.lattice.timeline, (self.step, life)
         taxes = timeline.taxes
         assert taxes
@@ -96,6 +96,7 @@ class Stage:
             continuation=self.continuation[life].T.copy(),
             estate_rate=float(taxes.estate_rate * (self.step == timeline.n_periods)),
             least_draw=self.least_draw,
+            reluctance=reluctance,
         )
 
 

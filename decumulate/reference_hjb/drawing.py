@@ -24,6 +24,7 @@ class Choices(NamedTuple):
         continuation: By `nodes` of wealth and even steps of the deferred share.
         estate_rate: At the last date the nodes are of wealth less this tax; before it, zero.
         least_draw: Whether the draw is always the least that is allowed.
+        reluctance: A further rate of tax beyond the least draw, which only the search sees.
     """
 
     flows: float
@@ -41,6 +42,7 @@ class Choices(NamedTuple):
     continuation: np.ndarray
     estate_rate: float
     least_draw: bool
+    reluctance: float
 
 
 @kernel
@@ -71,11 +73,11 @@ def best_choices(date: Choices, wealth: np.ndarray, deferred: np.ndarray) -> np.
 @kernel
 def _best_spending(date: Choices, money: tuple, ceiling: float, draw: float) -> tuple:
     least, gap = date.levels[0], (ceiling - date.levels[0]) / (_SPENDING_LEVELS - 1)
-    top, best = _value(date, money, least, draw), least
+    top, best = _value(date, money, least, draw, 0.0), least
     if gap == 0:
         return top, best
     for level in range(_SPENDING_LEVELS - 2, -1, -1):
-        value = _value(date, money, ceiling - level * gap, draw)
+        value = _value(date, money, ceiling - level * gap, draw, 0.0)
         if value > top:
             top, best = value, ceiling - level * gap
     low, high = max(best - gap, least), min(best + gap, ceiling)
@@ -86,7 +88,7 @@ def _best_spending(date: Choices, money: tuple, ceiling: float, draw: float) -> 
 def _best_draw(date: Choices, money: tuple, spending: float) -> tuple:
     """Try the top of every bracket, where the best draw often is, then search beside the best."""
     least, held = _least_draw(date, money, spending), money[1]
-    at_least = top = _value(date, money, spending, least)
+    at_least = top = _value(date, money, spending, least, 0.0)
     if least >= held:
         return at_least, 0.0
     low = best = high = previous = least
@@ -94,13 +96,14 @@ def _best_draw(date: Choices, money: tuple, spending: float) -> tuple:
         draw = min(date.knots[k], held) if k < len(date.knots) else held
         if draw > previous:
             high = draw if best == previous else high
-            value = _value(date, money, spending, draw)
+            value = _value(date, money, spending, draw, date.reluctance)
             if value > top:
                 top, low, best, high = value, previous, draw, draw
             previous = draw
     top, best = _refine(date, money, True, spending, low, best, high, top)
-    # A conversion that gains nothing would be noise in the advice.
-    return (top, best) if top > at_least + 1e-9 * abs(at_least) else (at_least, 0.0)
+    if top <= at_least + 1e-9 * abs(at_least):
+        return at_least, 0.0
+    return _value(date, money, spending, best, 0.0), best
 
 
 @kernel
@@ -117,7 +120,8 @@ def _refine(
     """Golden-section search in one control, with the `other` held."""
     for _ in range(_REFINEMENTS):
         trial = best + _GOLDEN * (high - best if high - best > best - low else low - best)
-        value = _value(date, money, other if of_draw else trial, trial if of_draw else other)
+        spending, draw = (other, trial) if of_draw else (trial, other)
+        value = _value(date, money, spending, draw, date.reluctance * of_draw)
         if value > top:
             low, high = (best, high) if trial > best else (low, best)
             top, best = value, trial
@@ -127,10 +131,12 @@ def _refine(
 
 
 @kernel
-def _value(date: Choices, money: tuple, spending: float, wanted: float) -> float:
+def _value(date: Choices, money: tuple, spending: float, wanted: float, extra: float) -> float:
     """`money` is all wealth after the flows, its deferred part, and the required draw."""
-    draw = min(max(wanted, _least_draw(date, money, spending)), money[1])
-    left = money[0] - date.base_tax - _ramps(draw, date.knots, date.rises) - spending
+    least = _least_draw(date, money, spending)
+    draw = min(max(wanted, least), money[1])
+    tax = date.base_tax + _ramps(draw, date.knots, date.rises) + extra * (draw - least)
+    left = money[0] - tax - spending
     k, along = _place(date.levels, spending)
     earned = date.worth[k] + along * (date.worth[k + 1] - date.worth[k])
 

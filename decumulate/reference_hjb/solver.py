@@ -18,6 +18,9 @@ from decumulate.reference_hjb.threshold import best_threshold
 LOG_STEP = 0.002
 # Along wealth, in a table that has an axis and so some twenty times the rows.
 NODES_WITH_AXIS = 512
+# Where the rate of tax is the same now and later, draws tie, and the grid's rounding would pick a
+# wild one for each year. So the policy draws more than it must only if that saves this rate.
+RELUCTANCE = 0.003
 
 
 def has_optimum(problem: Problem) -> bool:
@@ -86,7 +89,7 @@ def _tabulate(stage: Stage, policy: TablePolicy) -> None:
     lattice, step, nodes = stage.lattice, stage.step, policy.grid.wealth
     problem, timeline = lattice.problem, lattice.timeline
     wealth = nodes - timeline.flows[step, :, None]
-    _, spending, draw = stage.choose(wealth)
+    _, spending, draw = stage.choose(wealth, RELUCTANCE)
     life, node, _ = np.indices(policy.grid.shape, sparse=True)
     least, ceiling, _ = problem.dynamics.spending_range(
         lattice.state(step, wealth[:, None], life, node)

@@ -185,3 +185,11 @@ def test_with_drag_the_reference_is_a_baseline():
     found = score(rule, problem, reference=solve(problem, 0.01), paths=1000)
     assert (found.reference_kind, found.method, found.gap) == ("baseline", "monte_carlo", None)
     assert found.advantage < 0
+
+
+def test_under_a_flat_rate_the_well_off_make_no_idle_conversions():
+    flat = Tax(((0, 0.2),), estate_rate=0.2)
+    problem = Problem(replace(SHORT, tax=flat, cash_flows=[]), HOUSEHOLD, MARKET)
+    policy = solve(problem, 0.004).policy
+    well_off = (policy.grid.wealth > 700) & (policy.grid.wealth < 3000)
+    assert not policy.draws.view(-1, policy.grid.nodes)[:, well_off].any()
