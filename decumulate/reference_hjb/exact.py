@@ -111,7 +111,7 @@ def exact_means(
 
 def quick_gap(problem: Problem, optimum: Solution) -> Callable[[Policy], float]:
     """A function for the gap in percent on one coarse grid, whose error mostly cancels."""
-    lattice = Lattice(problem, 2 * LOG_STEP * widening(problem))
+    lattice = Lattice(problem, 3 * LOG_STEP * widening(problem))
 
     def objective(policy: Policy) -> float:
         return _means(lattice, policy, shortages=False)[0].objective
