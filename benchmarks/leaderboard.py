@@ -30,6 +30,8 @@ CONFIGS = {
     if path.stem != "custom"
 }
 ROWS = (*CONFIGS, "example", "ppo")
+# `mlp` stands for the networks on the other tasks.
+FIRST_TASK_ONLY = ("barrier", "paper", "example")
 
 
 def make_agent(row: str, problem: decumulate.Problem, ppo_steps: int) -> Any:
@@ -77,7 +79,7 @@ def shown(score: dict[str, Any]) -> str:
 def print_table(head: list[str], lines: list[list[str]]) -> None:
     print(f"| policy | {' | '.join(head)} |\n|---|{'--:|' * len(head)}")
     for line in lines:
-        print(f"| {' | '.join(line)} |")
+        print(f"| {' | '.join(line)} |{' |' * (len(head) + 1 - len(line))}")
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -89,14 +91,17 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("--fresh", action="store_true", help="run finished cells again")
     options = parser.parse_args(arguments)
     options.cache.mkdir(parents=True, exist_ok=True)
-    cells = {row: [cell(row, name, options) for name in options.tasks] for row in options.rows}
+    cells = {}
+    for row in options.rows:
+        tasks = options.tasks[: 1 if row in FIRST_TASK_ONLY else None]
+        cells[row] = [cell(row, name, options) for name in tasks]
     rows = sorted(cells, key=lambda row: gap_of(cells[row][0]))
     titles = {"example": "the custom example", "ppo": f"PPO, {options.ppo_steps:,} steps"}
     titles = {row: titles.get(row, f"`{row}`") for row in rows}
 
     print("Gap in percent. Where no optimum is known (†), it is measured from the baseline.\n")
-    kinds = (score["reference_kind"] for score in cells[rows[0]])
-    head = [x + " †" * (kind == "baseline") for x, kind in zip(options.tasks, kinds, strict=True)]
+    kinds = (score["reference_kind"] for score in max(cells.values(), key=len))
+    head = [x + " †" * (kind == "baseline") for x, kind in zip(options.tasks, kinds, strict=False)]
     print_table(head, [[titles[row], *map(shown, cells[row])] for row in rows])
     print(f"\nOn {options.tasks[0]}:\n")
     columns = {
