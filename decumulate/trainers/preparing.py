@@ -63,14 +63,12 @@ def _settled(
     small = sum(parameter.numel() for parameter in policy.parameters()) <= MOST_ROTATED
     network = small and not isinstance(policy, SplinePolicy)
     rotates = engine == "table" and network and not settings.training_paths
-    # How far Adam can move a weight. A shorter or gentler run could not regain what it gave up.
-    relearns = (settings.steps or steps) * settings.learning_rate >= 2
+    settings = replace(settings, steps=settings.steps or steps)
     values = {
-        "steps": steps,
         "batch_size": min(paths, settings.training_paths or paths),
         "nodes": nodes,
         "directions": None if settings.optimizer or settings.scheduler else 128 * rotates,
-        "warm_shrink": 0.3 if relearns and settings.sets_rate else 1.0,
+        "warm_shrink": 1.0 if settings.is_gentle or not settings.sets_rate else 0.3,
     }
     unset: dict[str, Any] = {k: x for k, x in values.items() if getattr(settings, k) is None}
     return replace(settings, engine=engine, **unset)

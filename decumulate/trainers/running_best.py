@@ -45,10 +45,8 @@ class RunningBest:
         shortfall = expected_shortfall(_array(endings.final_wealth), None, self.objective.alpha)
         return Validation(value, float(_array(endings.spent).mean()), shortfall)
 
-    def settle(
-        self, policy: Policy, w_star: float, evaluate: Callable[[], Endings], *, strict: bool
-    ) -> float:
-        """Leave `policy` as the last model unless the best is better; returns the W* of that one.
+    def settle(self, policy: Policy, evaluate: Callable[[], Endings], *, strict: bool) -> bool:
+        """Put `policy` back to the best model if that is better than the last, and say if it was.
 
         Unless `strict`, better means by over three standard errors. Late models differ by less
         than held-out paths can tell, and choosing among them by noise loses accuracy.
@@ -64,9 +62,9 @@ class RunningBest:
         groups = [group.mean() for group in np.array_split(lead, min(_GROUPS, len(lead)))]
         margin = 0 if strict else 3 * np.std(groups, ddof=1) / math.sqrt(len(groups))
         if not lead.mean() <= margin:  # NaN included
-            return self.w_star
+            return True
         policy.load_state_dict(last_weights)
-        return w_star
+        return False
 
 
 def judged(objective: Objective, endings: Endings) -> Judged:

@@ -87,6 +87,11 @@ class TrainerSettings:
             )
 
     @property
+    def is_gentle(self) -> bool:
+        """Whether Adam can move a weight too little for a trained policy to learn anew."""
+        return (self.steps or 0) * self.learning_rate < 2
+
+    @property
     def sets_rate(self) -> bool:
         """Whether `learning_rate` is the optimiser's."""
         return "lr" not in getattr(self.optimizer, "keywords", ())

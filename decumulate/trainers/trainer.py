@@ -173,8 +173,10 @@ class Training:
         problem, settings, own = self.problem, self.settings, self.warm_w_star
         if not problem.seeks_threshold:
             return problem.objective.target or 0.0
+        if own is not None and (settings.is_gentle or settings.initial_w_star is not None):
+            return own  # a gentle run could not follow W* to another peak
         if settings.initial_w_star is not None:
-            return settings.initial_w_star * self.ascent.unit if own is None else own
+            return settings.initial_w_star * self.ascent.unit
         value, best = judged(problem.objective, self._on_held_out())
         own = best if own is None else own
         found = search_w_star(self.policy.spec, self.batches, settings, own, self.threads)
@@ -189,9 +191,15 @@ class Training:
             )
         unseen = self.batches.validation(self.settings.validation_paths, 1)
         strict = self.settings.training_paths is not None
-        w_star = state.best.settle(
-            self.policy, self.ascent.w_star, lambda: self.ascent.evaluate(unseen), strict=strict
+        went_back = state.best.settle(
+            self.policy, lambda: self.ascent.evaluate(unseen), strict=strict
         )
+        w_star = state.best.w_star if went_back else self.ascent.w_star
+        if went_back and self.warm_w_star is not None and self.settings.is_gentle and not strict:
+            warn(
+                "The run ended worse than it had been, so earlier weights are kept, perhaps those "
+                "it began with. Try more trainer.steps, or a lower trainer.smoothing."
+            )
         if self.settings.engine == "autograd":
             self._compare_modes()
         self.policy.reset()

@@ -171,13 +171,16 @@ def test_ones_own_objective_market_optimiser_and_scheduler(cli):
 
 
 def test_a_run_starts_from_anothers_problem_policy_and_weights(cli):
-    first = cli.train("first", *custom("Mine"), "policy.width=7", "trainer.steps=150")
+    cli.train("first", *custom("Mine"), "policy.width=7", "trainer.steps=60")
     brief = [x for x in cli.small_training if not x.startswith("scenario")]
     gentle = "trainer.learning_rate=1e-3"
     cli("train", "start_from=first", "trust=true", *brief, gentle, "scenario.fee=1e-4", "out=next")
-    cold = cli.train("cold", *custom("Mine"), "policy.width=7", gentle)
+    cli.train("cold", *custom("Mine"), "policy.width=7", gentle)
     plan = decumulate.load("next", trust=True)
     assert (plan.scenario.years, plan.scenario.fee) == (3, 1e-4)
-    assert plan.result["gap"] < 1.2 * first["gap"] < cold["gap"]
+    first, warm, cold = (
+        decumulate.load(name, trust=True).policy.net[0].weight for name in ("first", "next", "cold")
+    )
+    assert (warm - first).norm() < 0.2 * (cold - first).norm()
     assert "does not fit" in cli.refusal("train", "start_from=first", "policy=mlp")
     assert "itself" in cli.refusal("train", "start_from=first", "out=first", "overwrite=true")

@@ -91,8 +91,16 @@ def test_a_warm_start_recovers_from_a_policy_that_spent_everything(kind):
 
 def test_gentle_training_goes_on_from_where_a_policy_is():
     rough = trained(fresh(MLPPolicy), steps=72, batch_size=256)
-    before = value(rough.policy)
-    assert value(trained(rough.policy, w_star=rough.w_star, learning_rate=1e-3).policy) > before
+    before, seen = value(rough.policy), []
+    done = trained(rough.policy, w_star=rough.w_star, callback=seen.append, learning_rate=1e-3)
+    assert seen[0].w_star == pytest.approx(rough.w_star, abs=1e-4)
+    assert value(done.policy) > before
+
+
+def test_gentle_training_that_does_harm_says_so():
+    good = trained(fresh(), steps=100, batch_size=512)
+    with pytest.warns(InputWarning, match="earlier weights are kept"):
+        trained(good.policy, w_star=-300.0, steps=60, batch_size=512, learning_rate=0.03)
 
 
 class ForEachDate(Policy):
