@@ -93,7 +93,7 @@ def _centred(height: Callable[[float], float], best: float, bracket: list[float]
     drop, bend = _CLIMBED * abs(height(best)), _parabola(height, low, best, high)[1]
     if not 0 < drop < bend * (high - low) ** 2:
         return best
-    side = (drop / bend) ** 0.5
+    side = min((drop / bend) ** 0.5, (high - low) / 5)  # further out, the peak's skew would show
     middle = best + np.clip(_parabola(height, best - side, best, best + side)[0], -side, side)
     return middle if height(middle) > height(best) - drop / 10 else best
 
