@@ -18,6 +18,7 @@ from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -45,9 +46,14 @@ def launch(command: str, arguments: list[str]) -> None:
         if flags.info:
             return hydra.show_info(flags.info, name, overrides)
         # Any file may make this a sweep, so only the composed config can tell.
-        composed = hydra.compose_config(name, overrides, RunMode.MULTIRUN, False, True, False)
+        parsed = OverridesParser.create(hydra.config_loader).parse_overrides(overrides)
+        single = not (flags.multirun or any(x.is_sweep_override() for x in parsed))
+        mode = RunMode.RUN if single else RunMode.MULTIRUN
+        composed = hydra.compose_config(name, overrides, mode, single, True, False)
         backed = composed.hydra.runtime.choices.get("sweep")
         if not (flags.multirun or backed or composed.hydra.mode == RunMode.MULTIRUN):
+            if single:  # or Hydra would compose it all again, which is slow
+                hydra.compose_config = lambda **_: composed  # type: ignore[assignment, misc]
             return _run_once(hydra, name, command, overrides)
         from decumulate.commands.sweeps import sweeping
 
