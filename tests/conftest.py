@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +11,8 @@ from decumulate.commands.main import main
 
 SHORT = ["scenario.years=3", "scenario.initial_wealth=180", "reference.log_step=0.01", "paths=4000"]
 BRIEF = ["trainer.steps=20", "trainer.batch_size=256", "trainer.validation_paths=2000"]
+
+gc.set_threshold(100_000)  # as the command does: torch's many objects make each collection slow
 
 
 @pytest.fixture(autouse=True, scope="session")

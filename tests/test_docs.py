@@ -13,6 +13,11 @@ from decumulate.trainers import preparing
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(bash|python|yaml)\n(.*?)^```", re.M | re.S)
+WITH_CODE = [
+    pytest.param(page, marks=[pytest.mark.slow] * (page.stem in ("researcher", "taxes")))
+    for page in PAGES
+    if BLOCK.search(page.read_text())
+]
 COARSE = ("paths=2000", "reference.log_step=0.02", "report=false")
 SMALL = dict.fromkeys(("plan", "solve", "score", "compare"), COARSE)
 SMALL |= dict.fromkeys(("train", "frontier"), (*COARSE, "trainer.validation_paths=2000"))
@@ -29,9 +34,7 @@ PACKAGES = [
 
 
 @pytest.mark.filterwarnings("ignore::decumulate.errors.InputWarning")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.stem
-)
+@pytest.mark.parametrize("page", WITH_CODE, ids=lambda page: page.stem)
 def test_a_pages_commands_and_snippets_run(page, cli, monkeypatch, capsys):
     monkeypatch.setattr(preparing, "_sizes", lambda *_: (4, 64, 32))
     monkeypatch.delitem(sys.modules, "my_policy", raising=False)

@@ -134,10 +134,13 @@ def test_the_config_files_and_the_classes_have_the_same_defaults():
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_names_every_setting(cli, command):
     assert f"  {command} " in cli("--help").out
-    assert "--multirun" in cli(command, "--hydra-help").out
     help_text = cli(command, "--help").out
     for key in yaml.safe_load(cli(command, "--cfg", "job").out):
         assert f"{key}:" in help_text or f"{key}=" in help_text
+
+
+def test_hydras_own_help_is_there_too(cli):
+    assert "--multirun" in cli("train", "--hydra-help").out
 
 
 def test_solve_saves_the_optimum_as_a_run(cli):
