@@ -53,7 +53,7 @@ def launch(command: str, arguments: list[str]) -> None:
         backed = composed.hydra.runtime.choices.get("sweep")
         if not (flags.multirun or backed or composed.hydra.mode == RunMode.MULTIRUN):
             if single:  # or Hydra would compose it all again, which is slow
-                hydra.compose_config = lambda **_: composed  # type: ignore[assignment, misc]
+                hydra.compose_config = lambda **_: composed  # type: ignore[method-assign]
             return _run_once(hydra, name, command, overrides)
         from decumulate.commands.sweeps import sweeping
 
