@@ -13,7 +13,7 @@ from decumulate.policies import PaperPolicy, PolicySpec
 
 PROBLEM = Problem()
 SCENARIO, OBJECTIVE = PROBLEM.scenario, PROBLEM.objective
-LEAST, MOST = SCENARIO.withdrawal_limits
+LEAST, MOST = SCENARIO.min_withdrawal, SCENARIO.max_withdrawal
 PERIODS = SCENARIO.n_periods
 
 
