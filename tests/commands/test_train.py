@@ -139,8 +139,11 @@ def test_help_names_every_setting(cli, command):
         assert f"{key}:" in help_text or f"{key}=" in help_text
 
 
-def test_hydras_own_help_is_there_too(cli):
-    assert "--multirun" in cli("train", "--hydra-help").out
+@pytest.mark.parametrize(
+    "command", [pytest.param(x, marks=[pytest.mark.slow] * (x != "train")) for x in COMMANDS]
+)
+def test_hydras_own_help_is_there_too(cli, command):
+    assert "--multirun" in cli(command, "--hydra-help").out
 
 
 def test_solve_saves_the_optimum_as_a_run(cli):
