@@ -12,6 +12,7 @@ from decumulate.errors import InputError, check_integer
 from decumulate.reading.cells import Sheet, cell_at, check_widths, plain
 from decumulate.reading.files import read_sheets
 from decumulate.reading.numerals import is_number, parse_numbers
+from decumulate.reading.table import SUMMARY
 
 _AGE = re.compile(r"(?:exact|attained)?age(?:x|inyears|years)?|x|alter|edad|eta")
 _Q = re.compile(
@@ -22,6 +23,8 @@ _SEXES = {
     "male": r"(?:qx?)?(?:m|males?|m[ae]n|manner|mannlich|hommes?|hombres?)(?:qx?)?",
     "female": r"(?:qx?)?(?:f|w|females?|wom[ae]n|frauen|weiblich|femmes?|mujer(?:es)?)(?:qx?)?",
 }
+# The columns of the ages and of q, and the sex.
+_Column = tuple[int, int, str | None]
 
 
 class _Rate(NamedTuple):
@@ -76,19 +79,21 @@ def read_life_table(
 def _rates(sheet: Sheet, origin: str) -> Iterator[_Rate]:
     """Every probability in a sheet, whose tables may be stacked or side by side."""
     above = [[sheet.name]]
-    columns: list[tuple[int, int, str | None]] = []
+    columns: list[_Column] = []
     header: list[str] = []
     if all(not any(cells[2:]) and (is_number(cells[-1]) or not cell_at(cells, 1))
            for _, cells in sheet.rows):  # fmt: skip
         header, columns = ["age", "q"], [(0, 1, None)]  # two columns need no header
-    names = header
+    names, after_rates = header, False
     for number, cells in sheet.rows:
         found = [
             (age, cell_at(cells, q_column), header[q_column], sex)
             for age_column, q_column, sex in columns
             if (age := _age(cell_at(cells, age_column), cell_at(cells, q_column))) is not None
         ]
-        if not found:
+        if after_rates and not found:
+            _check_end(number, cells, columns, origin)
+        if not (after_rates := bool(found)):
             if named := _columns(cells, above):
                 header, names, columns, above = cells, [*map(_name, cells)], named, above[:1]
             else:
@@ -102,8 +107,17 @@ def _rates(sheet: Sheet, origin: str) -> Iterator[_Rate]:
             yield _Rate(number, age, text, heading, sex, by_name.get("year"))
 
 
-def _columns(cells: list[str], above: list[list[str]]) -> list[tuple[int, int, str | None]]:
-    """If `cells` is a header: for each column of q, that of its ages, its own, and its sex."""
+def _check_end(number: int, cells: list[str], columns: list[_Column], origin: str) -> None:
+    """The row below a table must not be its last age, mistyped: no gap would show the loss."""
+    for age_column, q_column, _ in columns:
+        age, q = cell_at(cells, age_column), cell_at(cells, q_column)
+        other = SUMMARY.search(age) or re.search(r"(?i)\d ?(?:[-–]|to) ?\d|\ball\b", age)
+        if re.fullmatch(r"0?[.,]\d+|1(?:[.,]0*)?|[\d.,]+ ?%", q) and not other:
+            raise InputError(f"{origin}, row {number}: {age!r} is not an age. Correct it.")
+
+
+def _columns(cells: list[str], above: list[list[str]]) -> list[_Column]:
+    """If `cells` is a header, its columns of q."""
     ages = [
         at for row in (cells, above[-1]) for at, x in enumerate(row) if _AGE.fullmatch(_name(x))
     ]

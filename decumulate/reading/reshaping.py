@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import replace
 
+from decumulate.errors import InputError
 from decumulate.reading.cells import Row, Sheet, cell_at, check_widths, columns_of, plain
 from decumulate.reading.dates import date_shape
 from decumulate.reading.finding import find_tables
@@ -92,7 +93,21 @@ def series_of(table: Table) -> dict[str, Table]:
         label = " ".join(cell_at(cells, column) for column in labels)
         label = spellings.setdefault(label.casefold().strip(". "), label)
         parts[label].append((number, ["" if at in labels else x for at, x in enumerate(cells)]))
-    return {label: _finest(replace(table, rows=rows)) for label, rows in parts.items()}
+    series = {label: _finest(replace(table, rows=rows)) for label, rows in parts.items()}
+    _check_strays(series)
+    return series
+
+
+def _check_strays(series: dict[str, Table]) -> None:
+    """A mistyped label on a series' first or last row would shorten it, and leave no gap."""
+    for label, stray in series.items():
+        if len(stray.rows) == 1 and len(series) > 2:
+            lacking = [name for name, x in series.items() if stray.dates[0] not in x.dates]
+            if len(lacking) == 1:
+                raise InputError(
+                    f"{stray.origin}, row {stray.rows[0][0]} is the only one of {label!r}, on a "
+                    f"date that {lacking[0]!r} lacks. Correct its label, or delete the row."
+                )
 
 
 def _label_columns(table: Table) -> list[int]:

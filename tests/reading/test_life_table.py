@@ -34,6 +34,7 @@ def read(tmp_path):
         PLAIN.removeprefix("age,q\n"),
         "Title\n\n" + PLAIN.replace("age,q", " AGE ,Qx").replace("67", "67+") + "\nSource: us\n",
         "Death probability\tExact age\n100%\t67\n1.5%\t66\n1.2%\t65\n",
+        PLAIN + "Average,0.26\n",
         "age,q (%)\n65,1.2\n66,1.5\n67,100\n",
     ],
 )
@@ -92,6 +93,9 @@ def test_an_earlier_year(read):
         (PLAIN, {"year": 2000}, "no column of years"),
         (BY_YEAR, {"year": 1990}, "year is 1990.*2000 to 2001"),
         (PLAIN.replace("66,0.015\n", ""), {}, "row 4: the ages skip 66"),
+        (PLAIN.replace("67", "6x7"), {}, "row 5: '6x7' is not an age"),
+        (PLAIN.replace("67", ""), {}, "row 5: '' is not an age"),
+        (PLAIN.replace("66", "#REF!"), {}, "row 4: '#REF!' is not an age"),
         (PLAIN.replace("66", "65"), {}, "row 3 and row 4: duplicate age 65"),
         (PLAIN.replace("0.015", "15"), {}, "row 4: q at age 66 is '15'"),
         (PLAIN.replace("0.015", ""), {}, "row 4: q at age 66"),

@@ -69,6 +69,13 @@ def test_series_in_long_form_keep_their_own_dates_and_rows(read):
         read(SHAPES["long by asset"] + "2009-01,Bonds,0.01\n", assets=BOTH)
 
 
+@pytest.mark.parametrize(("date", "row"), [("2009-01", 2), ("2011-12", 37)])
+def test_a_mistyped_label_at_either_end_of_a_series_is_refused(read, date, row):
+    content = SHAPES["long by asset"].replace(f"{date},Stocks", f"{date},Stcoks")
+    with pytest.raises(InputError, match=f"row {row} is the only one of 'Stcoks'.*'Stocks' lacks"):
+        read(content, assets=BOTH)
+
+
 def test_a_ticker_among_quotes_is_its_close(read):
     quotes = [
         f"{month},{name},1,2,1,{100 * growth**at}\n"
