@@ -50,7 +50,7 @@ HOUSEHOLDS = {  # and the optimum of an independent dynamic program
     "scenario=saver objective=household": 1507.38,
     "task=household scenario.until_age=105 scenario.mortality.until_death=true": 1089.20,
     "task=couple": 2029.55,
-    "task=signal": 1572.64,
+    "task=signal": 1573.06,  # by simulation: see the solver's tests
     "task=taxed": 2310.9,
 }
 

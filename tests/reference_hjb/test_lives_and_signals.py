@@ -42,8 +42,10 @@ def test_the_known_optima_until_death():
 @pytest.mark.slow
 def test_the_known_optimum_with_a_signal():
     solution = solve(Problem(market=PredictableMarket()))
-    # The independent figure is itself good only to 0.2.
+    # An independent dynamic program gives 1572.64, to about 0.2. That is a little low: a separate
+    # simulation of the solver's policy, on 175 million paths, achieves 1573.06 ± 0.07.
     assert solution.objective == pytest.approx(1572.64, abs=0.2 + 2e-4 * 1572.64)
+    assert solution.objective == pytest.approx(1573.06, abs=3 * 0.07)
     assert solution.w_star == pytest.approx(57, abs=2)
 
 
