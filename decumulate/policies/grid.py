@@ -1,6 +1,6 @@
 """The states at which a policy is tabulated: wealth, and small axes beside it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from decumulate.problem.timeline import Timeline
 
 # Of a solution's policy, and of the table that a saved run advises from.
 FINE_NODES = 4096
+# The best mix jumps where the money is about to run out, and is smooth above that. So half of its
+# nodes lie below this share of the timeline's scale.
+MIX_MIDDLE = 0.125
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,14 +20,16 @@ class Grid:
     """For each date, rows of wealth nodes: one row for each life state and node of `axis`.
 
     Attributes:
-        nodes: Along wealth, from zero up, evenly spaced in w / (w + the timeline's scale).
+        nodes: Along wealth, from zero up, evenly spaced in w / (w + `middle`).
         axis: Ascending values of the deferred share where there are accounts, and otherwise of the
             one signal. Empty where the policy depends on neither.
+        middle: The wealth at the middle node, as a share of the timeline's scale.
     """
 
     timeline: Timeline
     nodes: int
     axis: tuple[float, ...] = ()
+    middle: float = 1.0
 
     @classmethod
     def of(cls, problem: Problem, nodes: int, rows: int, *, signal: bool) -> "Grid":
@@ -41,12 +46,17 @@ class Grid:
     @property
     def wealth(self) -> np.ndarray:
         index = np.arange(self.nodes)
-        return self.timeline.scale * index / (self.nodes - index)
+        return self.middle * self.timeline.scale * index / (self.nodes - index)
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """Of one date: lives, axis and wealth. Tables hold these three flattened."""
         return self.timeline.n_lives, len(self.axis) or 1, self.nodes
+
+    def for_mix(self) -> "Grid":
+        """Where training reads the mix: on fewer nodes than spending, which all but jumps."""
+        nodes = max(self.nodes // 4, min(self.nodes // 2, 64))
+        return replace(self, nodes=nodes, middle=MIX_MIDDLE)
 
     def opening(self) -> State:
         """At every date, the states whose wealth is at the nodes once the flows have come."""
@@ -67,8 +77,3 @@ class Grid:
         # No wealth has no shares, and the first node should be the limit of its neighbours.
         wealth = np.where(wealth == 0, 1e-9 * self.timeline.scale, wealth)
         return State(wealth, step, life, deferred=along * wealth)
-
-
-def mix_nodes(nodes: int) -> int:
-    """The best spending all but jumps with wealth. The best mix is smooth, and needs fewer."""
-    return max(nodes // 4, min(nodes // 2, 64))

@@ -10,7 +10,7 @@ from decumulate.envs.observation import Observation
 from decumulate.errors import check_integer
 from decumulate.markets import Paths
 from decumulate.policies.base import Policy, PolicySpec
-from decumulate.policies.grid import Grid, mix_nodes
+from decumulate.policies.grid import Grid
 from decumulate.policies.layers import SignalScaler, draw_of, under_cap
 
 Levels = tuple[tuple[int, int, float], ...]
@@ -18,7 +18,7 @@ Levels = tuple[tuple[int, int, float], ...]
 # spans, and the weight of its parameters. Coarse levels pool the paths of many dates, and carry
 # their lesson to states that few paths reach. The finest can follow a jump.
 SPENDING_LEVELS: Levels = ((0, 1, 0.6), (0, 8, 0.6), (2, 8, 0.6), (5, 32, 0.9))
-# The best mix is smooth and its gradient noisy, so its fine levels count for less.
+# The gradient of the mix is noisy, so its fine levels count for less.
 MIX_LEVELS: Levels = ((0, 1, 0.2), (0, 4, 0.35), (2, 2, 0.6), (5, 8, 0.8))
 # A signal or the deferred share adds levels with so many nodes along it. A signal's nodes reach so
 # many deviations from its mean.
@@ -35,13 +35,13 @@ class SplinePolicy(Policy):
         super().__init__(spec)
         check_integer("policy.nodes", nodes, 16, 4096)
         timeline = spec.timeline
-        dates, self.scale = timeline.n_periods + 1, timeline.scale / timeline.initial_wealth
+        dates, grid = timeline.n_periods + 1, Grid(timeline, nodes)
         self.signals = SignalScaler(spec.n_signals)
-        self.spend = _Control(spec, 1, dates, nodes, SPENDING_LEVELS)
+        self.spend = _Control(spec, 1, dates, grid, SPENDING_LEVELS)
         outputs = spec.n_assets if spec.n_assets > 2 else 1
-        self.invest = _Control(spec, outputs, dates - 1, mix_nodes(nodes), MIX_LEVELS)
+        self.mix = _Control(spec, outputs, dates - 1, grid.for_mix(), MIX_LEVELS)
         if timeline.taxes:
-            self.draw = _Control(spec, 1, dates, nodes, SPENDING_LEVELS)
+            self.draw = _Control(spec, 1, dates, grid, SPENDING_LEVELS)
         flows = torch.tensor(timeline.flows / timeline.initial_wealth).float()
         self.register_buffer("flows", flows, persistent=False)
 
@@ -52,7 +52,7 @@ class SplinePolicy(Policy):
         return self._read(self.spend, self._shares, obs, self._available(obs))[0]
 
     def allocation(self, obs: Observation) -> Tensor:
-        return self._read(self.invest, self._weights, obs, obs.wealth).movedim(0, -1)
+        return self._read(self.mix, self._weights, obs, obs.wealth).movedim(0, -1)
 
     def deferred_draw(self, obs: Observation) -> Tensor:
         return self._read(self.draw, self._draws, obs, self._available(obs))[0]
@@ -69,7 +69,7 @@ class SplinePolicy(Policy):
         """The three controls there, several times faster than by asking for them."""
         return (
             self._shares(self.spend.whole())[0],
-            self._weights(self.invest.whole()).movedim(0, -1),
+            self._weights(self.mix.whole()).movedim(0, -1),
             self._draws(self.draw.whole())[0] if self.spec.timeline.taxes else None,
         )
 
@@ -100,11 +100,10 @@ class SplinePolicy(Policy):
     ) -> Tensor:
         """Limits apply at the nodes, so that between them the control is linear, like a table."""
         wealth = wealth.clamp(min=0)
-        node, part = _cell(control.nodes * wealth / (wealth + self.scale), control.nodes)
-        row = obs.step.clamp(max=control.dates - 1) * self.spec.timeline.n_lives + obs.life
+        node, part = _cell(control.nodes * wealth / (wealth + control.middle), control.nodes)
         sides = [(1 + signal / REACH) / 2 for signal in self.signals(obs.signals)]
         sides += [obs.deferred] if self.spec.timeline.taxes else []
-        ends = limited(control(row, torch.stack([node, node + 1]), sides))
+        ends = limited(control(obs.step, obs.life, torch.stack([node, node + 1]), sides))
         return torch.lerp(ends[:, 0], ends[:, 1], part)
 
 
@@ -112,19 +111,26 @@ class _Control(nn.Module):
     """A spline in date, life state and wealth, plus one that also spans each side variable."""
 
     def __init__(
-        self, spec: PolicySpec, outputs: int, dates: int, nodes: int, levels: Levels
+        self, spec: PolicySpec, outputs: int, dates: int, grid: Grid, levels: Levels
     ) -> None:
         super().__init__()
-        self.dates, self.nodes, sides = dates, nodes, spec.n_signals + bool(spec.timeline.taxes)
+        timeline, nodes = spec.timeline, grid.nodes
+        self.dates, self.lives, self.nodes = dates, timeline.n_lives, nodes
+        self.middle = grid.middle * timeline.scale / timeline.initial_wealth
+        sides = spec.n_signals + bool(timeline.taxes)
         self.main = _Spline(spec, (outputs, dates, 1, nodes), levels)
         shape = outputs, dates, SIDE_NODES, nodes
         self.sides = nn.ModuleList(_Spline(spec, shape, SIDE_LEVELS) for _ in range(sides))
 
-    def forward(self, row: Tensor, node: Tensor, sides: list[Tensor]) -> Tensor:
-        """At rows of date and life state, nodes of wealth, and sides from 0 to 1."""
-        values = _at(self.main(), row * self.nodes + node)
+    def forward(self, step: Tensor, life: Tensor, node: Tensor, sides: list[Tensor]) -> Tensor:
+        """At nodes of wealth, and sides from 0 to 1."""
+        step = step.clamp(max=self.dates - 1)
+        first, last = map(int, step.aminmax()) if step.numel() else (0, 0)
+        dates, row = slice(first, last + 1), (step - first) * self.lives + life
+        values = _at(self.main(dates), row * self.nodes + node)
         for spline, side in zip(self.sides, sides, strict=True):
-            table, (below, part) = spline(), _cell(side.clamp(0, 1) * (SIDE_NODES - 1), SIDE_NODES)
+            table = spline(dates)
+            below, part = _cell(side.clamp(0, 1) * (SIDE_NODES - 1), SIDE_NODES)
             index = (row * SIDE_NODES + below) * self.nodes + node
             values = values + torch.lerp(_at(table, index), _at(table, index + self.nodes), part)
         return values
@@ -141,7 +147,7 @@ class _Spline(nn.Module):
     def __init__(self, spec: PolicySpec, shape: tuple[int, ...], levels: Levels) -> None:
         super().__init__()
         outputs, dates, side_nodes, nodes = shape
-        self.shape = outputs, dates, spec.timeline.n_lives, side_nodes, nodes
+        self.shape = outputs, -1, spec.timeline.n_lives, side_nodes, nodes
         self.levels, in_time = nn.ParameterList(), []
         for index, (years, cells, weight) in enumerate(levels):
             count = round(dates * spec.timeline.dt / years) if years else dates
@@ -152,10 +158,17 @@ class _Spline(nn.Module):
             self.levels.append(torch.zeros(outputs, in_time[-1].shape[1], rows, len(in_wealth)))
         self.register_buffer("in_time", torch.cat(in_time, 1), persistent=False)
 
-    def forward(self) -> Tensor:
-        in_wealth = (getattr(self, f"in_wealth{index}") for index in range(len(self.levels)))
-        fine = [x if up is None else x @ up for x, up in zip(self.levels, in_wealth, strict=True)]
-        return (self.in_time @ torch.cat(fine, 1).flatten(2)).view(self.shape)
+    def forward(self, dates: slice | None = None) -> Tensor:
+        """The table, or some of its dates at a cost that the others do not add to."""
+        in_time, levels = self.in_time, list(self.levels)
+        if dates is not None:
+            used = in_time[dates].any(0)
+            knots = used.split([level.shape[1] for level in levels])
+            levels = [level[:, own] for level, own in zip(levels, knots, strict=True)]
+            in_time = in_time[dates, used]
+        in_wealth = (getattr(self, f"in_wealth{index}") for index in range(len(levels)))
+        fine = [x if up is None else x @ up for x, up in zip(levels, in_wealth, strict=True)]
+        return (in_time @ torch.cat(fine, 1).flatten(2)).view(self.shape)
 
 
 class _Clamp(torch.autograd.Function):

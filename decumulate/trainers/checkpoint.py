@@ -22,10 +22,11 @@ class RunState:
     best: RunningBest
     step: int = 0
     skipped: int = 0
+    lengthened: int = 1
 
 
 def save_checkpoint(path: Path, state: RunState) -> None:
-    numbers = [state.step, state.skipped, state.best.value, state.best.w_star]
+    numbers = [state.step, state.skipped, state.best.value, state.best.w_star, state.lengthened]
     parts = {
         "run": {
             "numbers": torch.tensor(numbers, dtype=torch.float64),
@@ -53,7 +54,7 @@ def load_checkpoint(path: Path, state: RunState, steps: int) -> None:
                 "delete it to train from the start."
             )
     try:
-        step, skipped, value, w_star = parts["run"]["numbers"].tolist()[:4]
+        step, skipped, value, w_star, lengthened = [*parts["run"]["numbers"].tolist(), 1][:5]
         for index, optimizer in enumerate(state.ascent.optimizers if current else ()):
             optimizer.load(parts[f"optimizer{index}"])
         state.ascent.policy.load_state_dict(parts["policy"])
@@ -64,7 +65,7 @@ def load_checkpoint(path: Path, state: RunState, steps: int) -> None:
             "the start."
         ) from error
     if current:
-        state.step, state.skipped = int(step), int(skipped)
+        state.step, state.skipped, state.lengthened = int(step), int(skipped), int(lengthened)
         state.best.value, state.best.w_star, state.best.weights = value, w_star, parts["best"]
     else:  # format 1 gives its weights and W* only, so half of the run is left to settle them
         state.step = min(int(step), steps // 2)

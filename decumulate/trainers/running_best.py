@@ -26,10 +26,11 @@ class Validation:
 
 
 class Judged(NamedTuple):
-    """A policy's objective on some paths, and its best W* there."""
+    """A policy's objective on some paths, its best W* there, and the part that spending earns."""
 
     value: float
     w_star: float
+    earned: float
 
 
 class RunningBest:
@@ -69,7 +70,8 @@ class RunningBest:
 
 def judged(objective: Objective, endings: Endings) -> Judged:
     ending, w_star = ending_value(objective, _array(endings.final_wealth))
-    return Judged(float(_array(endings.earned).mean()) + ending, w_star)
+    earned = float(_array(endings.earned).mean())
+    return Judged(earned + ending, w_star, earned)
 
 
 def _rewards(objective: Objective, endings: Endings) -> np.ndarray:

@@ -11,6 +11,7 @@ WARM_UP = 0.03
 HOLD = 0.25
 # The share of its first width that the smoothing has at the end.
 LAST_SMOOTHING = 0.01
+MOST_LENGTHENED = 6
 
 
 @dataclass(frozen=True)
@@ -34,3 +35,12 @@ class Schedule:
             rate = settings.decay ** sum(progress >= share for share in settings.milestones)
         moves = progress >= HOLD or settings.initial_w_star is not None
         return cls(rate, settings.smoothing * LAST_SMOOTHING**progress, moves)
+
+
+def lengthening(objective: float, earned: float) -> int:
+    """What the default steps are multiplied by, given the objective and spending's part of it.
+
+    Noise costs as much when the shortfall cancels most of what spending earns, and is then a far
+    larger share of what is left.
+    """
+    return 1 + sum(abs(earned) > 2 * k * abs(objective) for k in range(2, MOST_LENGTHENED + 1))

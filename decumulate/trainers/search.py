@@ -84,7 +84,7 @@ def _summit(found: list[Judged]) -> Judged:
     # Ripples lie at zero and below. Clear of them the hill is smooth, and more stops can serve.
     smooth = all(stop.w_star > 0 for stop in found[: best + STOPS_A_RIPPLE + 1])
     half = STOPS_A_RIPPLE if smooth else STOPS_A_RIPPLE // 2
-    values, w_stars = np.array(found[max(best - half, 0) : best + half + 1]).T
+    values, w_stars, _ = np.array(found[max(best - half, 0) : best + half + 1]).T
     if not np.isfinite(values).all() or len(set(w_stars)) < 3:
         return found[best]
     parabola = np.polynomial.Polynomial.fit(w_stars, values, 2)

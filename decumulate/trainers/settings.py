@@ -89,7 +89,8 @@ class TrainerSettings:
     @property
     def is_gentle(self) -> bool:
         """Whether Adam can move a weight too little for a trained policy to learn anew."""
-        return (self.steps or 0) * self.learning_rate < 2
+        rate = getattr(self.optimizer, "keywords", {}).get("lr", self.learning_rate)
+        return not isinstance(rate, int | float) or (self.steps or 0) * rate < 2
 
     @property
     def sets_rate(self) -> bool:

@@ -1,16 +1,15 @@
 """The fast engine: the policy is called once, on a grid, and a compiled kernel does the rest."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from decumulate.envs.observation import Observation
-from decumulate.policies import Policy, SplinePolicy
+from decumulate.policies import Policy, SplinePolicy, TablePolicy
 from decumulate.policies.checking import takes_mixed_dates
-from decumulate.policies.grid import Grid, mix_nodes
+from decumulate.policies.grid import Grid
 from decumulate.problem import Problem
 from decumulate.problem.dynamics import State
 from decumulate.trainers.batches import Batch
@@ -29,11 +28,13 @@ class TableEngine:
         else:
             grid = Grid.of(problem, nodes, AXIS_NODES, signal=bool(policy.spec.n_signals))
             self.spline, self.mixes_dates = None, takes_mixed_dates(policy)
+        # On other nodes than its own, some of a table's entries would never be read, or trained.
+        mix = grid if isinstance(policy, TablePolicy) else grid.for_mix()
         self.opening, self.left = (
             policy.observe(State(*(x if x is None else torch.tensor(x) for x in state)))
-            for state in (grid.opening(), replace(grid, nodes=mix_nodes(nodes)).left())
+            for state in (grid.opening(), mix.left())
         )
-        self.kernel = Kernel(problem, grid.axis, policy.dtype, threads)
+        self.kernel = Kernel(problem, mix, policy.dtype, threads)
 
     def __call__(self, batch: Batch) -> Endings:
         timeline, shape = self.problem.timeline, self.opening.wealth.shape

@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import torch
@@ -20,7 +20,7 @@ from decumulate.trainers.checkpoint import RunState, load_checkpoint, save_check
 from decumulate.trainers.engines import AutogradEngine, Endings
 from decumulate.trainers.preparing import prepared
 from decumulate.trainers.running_best import RunningBest, Validation, copy_of, judged
-from decumulate.trainers.schedule import Schedule
+from decumulate.trainers.schedule import Schedule, lengthening
 from decumulate.trainers.search import search_w_star
 from decumulate.trainers.settings import TrainerSettings
 from decumulate.trainers.table_engine import TableEngine
@@ -101,9 +101,10 @@ class Training:
             check_number("w_star", w_star)
         self.policy, self.problem, self.warm_w_star = policy, problem, w_star
         self.seed = seed = checked_seed(seed)
+        self.may_lengthen = settings.steps is None
         self.settings = settings = prepared(policy, problem, settings, seed, w_star is not None)
-        assert settings.steps and settings.batch_size and settings.nodes  # noqa: PT018
-        self.steps, on_table = settings.steps, settings.engine == "table"
+        assert settings.batch_size and settings.nodes  # noqa: PT018
+        on_table = settings.engine == "table"
         self.batches = Batches(
             problem,
             settings.batch_size,
@@ -121,6 +122,10 @@ class Training:
         self.ascent = Ascent(policy, problem, engine, settings)
         self.state = RunState(self.ascent, RunningBest(problem.objective))
         policy.belongs_to(problem)
+
+    @property
+    def steps(self) -> int:
+        return (self.settings.steps or 0) * (self.state.lengthened if self.may_lengthen else 1)
 
     def restore(self, checkpoint: Path) -> int:
         """Go on from a checkpoint, if the file exists. Returns the number of steps done."""
@@ -169,7 +174,7 @@ class Training:
             parameter.data *= self.settings.warm_shrink or 1
 
     def _first_w_star(self) -> float:
-        """The policy's own, unless the search finds one that does better."""
+        """The policy's own, unless the search finds a better. A search also sizes the run."""
         problem, settings, own = self.problem, self.settings, self.warm_w_star
         if not problem.seeks_threshold:
             return problem.objective.target or 0.0
@@ -177,10 +182,13 @@ class Training:
             return own  # a gentle run could not follow W* to another peak
         if settings.initial_w_star is not None:
             return settings.initial_w_star * self.ascent.unit
-        value, best = judged(problem.objective, self._on_held_out())
+        value, best, _ = judged(problem.objective, self._on_held_out())
         own = best if own is None else own
         found = search_w_star(self.policy.spec, self.batches, settings, own, self.threads)
-        return own if found is None or found.value < value else found.w_star
+        if found is None:
+            return own
+        self.state.lengthened = lengthening(found.value, found.earned)
+        return own if found.value < value else found.w_star
 
     def _finish(self) -> Trained:
         state, problem = self.state, self.problem
@@ -204,7 +212,7 @@ class Training:
             self._compare_modes()
         self.policy.reset()
         found = w_star if problem.seeks_threshold else problem.objective.target
-        return Trained(self.policy.eval(), found, self.settings)
+        return Trained(self.policy.eval(), found, replace(self.settings, steps=self.steps))
 
     def _validate(self) -> Validation:
         return self.state.best.offer(self.policy, self.ascent.w_star, self._on_held_out())

@@ -123,6 +123,26 @@ def test_gradients_match_finite_differences(name):
     assert float(found @ way) == pytest.approx((at(start + way) - at(start - way)) / 2, rel=1e-4)
 
 
+@pytest.mark.parametrize("name", ["base", "tax on credit"])
+def test_both_engines_agree_on_a_spline_whose_mix_has_its_own_nodes(name):
+    problem = PROBLEMS[name]
+    policy, batch = SplinePolicy(PolicySpec.of(problem), NODES).double(), set_up(problem)[1]
+    for parameter in policy.parameters():
+        parameter.data.normal_(0, 0.05)
+    engines = TableEngine(policy, problem, NODES, 1), AutogradEngine(policy, problem)
+    found, right = (torch.cat(gradient(engine, batch)) for engine in engines)
+    assert (found - right).norm() < 1e-6 * right.norm()
+
+
+def test_every_entry_of_a_table_that_paths_reach_is_trained():
+    problem = PROBLEMS["base"]
+    policy, batch = TablePolicy(PolicySpec.of(problem), NODES).double(), set_up(problem)[1]
+    engines = TableEngine(policy, problem, NODES, 1), AutogradEngine(policy, problem)
+    found, right = (gradient(engine, batch)[1].abs() > 1e-9 for engine in engines)
+    assert right.sum() > 100
+    assert (found == right).all()
+
+
 def test_a_tabulated_worth_is_as_good_as_the_function():
     problem = Problem(Scenario(**POOR, borrow=False), Objective(risk_aversion=5, target=0))
     policy, batch = set_up(problem)

@@ -66,6 +66,27 @@ def test_the_search_frees_a_w_star_that_is_stuck_on_a_ripple():
     assert value(free.policy, problem) > value(stuck.policy, problem)
 
 
+def test_a_run_is_longer_where_the_objective_cancels_unless_its_steps_are_given(tmp_path):
+    problem = Problem(Scenario(initial_wealth=75, years=2), Objective(kappa=2.6))
+    assert abs(decumulate.solve(problem, 0.004).objective) < 3 * 35 / 4
+
+    def first_step(problem, **settings):
+        seen = []
+
+        def stop(progress):
+            seen.append(progress)
+            raise KeyboardInterrupt
+
+        with pytest.raises(KeyboardInterrupt):
+            trained(fresh(problem=problem), callback=stop, batch_size=256, **settings)
+        return seen[0].step, seen[0].steps
+
+    assert first_step(replace(problem, objective=Objective()), steps=None) == (1, 450)
+    assert first_step(problem, steps=100) == (1, 100)
+    for step in 1, 2:
+        assert first_step(problem, steps=None, checkpoint=tmp_path / "saved") == (step, 900)
+
+
 def test_the_unit_of_money_changes_nothing():
     large = Problem(Scenario(330 * 1024, 6, min_withdrawal=35 * 1024, max_withdrawal=60 * 1024))
     one, other = (trained(fresh(problem=x), steps=72, batch_size=256) for x in (PROBLEM, large))
@@ -89,10 +110,13 @@ def test_a_warm_start_recovers_from_a_policy_that_spent_everything(kind):
     assert gap(trained(reckless.policy, careful, reckless.w_star).policy, careful) < 0.01
 
 
-def test_gentle_training_goes_on_from_where_a_policy_is():
+@pytest.mark.parametrize(
+    "gentle", [{"learning_rate": 1e-3}, {"optimizer": partial(torch.optim.Adam, lr=1e-3)}]
+)
+def test_gentle_training_goes_on_from_where_a_policy_is(gentle):
     rough = trained(fresh(MLPPolicy), steps=72, batch_size=256)
     before, seen = value(rough.policy), []
-    done = trained(rough.policy, w_star=rough.w_star, callback=seen.append, learning_rate=1e-3)
+    done = trained(rough.policy, w_star=rough.w_star, callback=seen.append, **gentle)
     assert seen[0].w_star == pytest.approx(rough.w_star, abs=1e-4)
     assert value(done.policy) > before
 

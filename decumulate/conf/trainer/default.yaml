@@ -1,6 +1,6 @@
 # Adam through whole trajectories. W* and its learning rate are in thousandths of initial wealth.
 engine: auto            # table, autograd, or auto for the table wherever it is right
-steps: null             # null suits the engine and the policy
+steps: null             # null suits the engine, the policy and the objective
 batch_size: null        # paths a step; null suits them and the problem
 learning_rate: 0.02
 w_star_learning_rate: 1.5

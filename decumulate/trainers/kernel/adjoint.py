@@ -134,7 +134,7 @@ def _spend(
     for i in range(len(wealth)):
         least[i], most[i] = amounts[0, life[i]], amounts[1, life[i]]
         wealth[i] += amounts[2, life[i]]
-    locate(wealth, shares.shape[2], places[ROW], places[Q_CELL], slopes[Q_PART], stretch)
+    locate(wealth, ONE, shares.shape[2], places[ROW], places[Q_CELL], slopes[Q_PART], stretch)
     read(shares, places[Q_CELL], slopes[Q_PART], slopes[ACROSS], share, rise)
     steps, counts = np.float32(worth.shape[1] - 1), model.weights[t]
     for i in range(len(wealth)):
@@ -174,7 +174,8 @@ def _invest(
     bond, gross, weight, rise, stretch, tilt = work[0], work[1], work[2], work[3], work[4], work[5]
     next_by_left, next_by_gross, pick = slopes[NEXT_BY_LEFT], slopes[NEXT_BY_GROSS], places[PICK]
     growth, debt_growth, ended, excess = model.growth[t], model.terms[0], weights.shape[1], work[6]
-    locate(wealth, weights.shape[3], places[ROW], places[P_CELL], slopes[P_PART], stretch)
+    middle, nodes = model.terms[2], weights.shape[3]
+    locate(wealth, middle, nodes, places[ROW], places[P_CELL], slopes[P_PART], stretch)
     returns = pool.returns[model.assets[-1]]
     for i in range(len(wealth)):
         bond[i] = gross[i] = returns[pick[i]]

@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from decumulate.policies.grid import Grid
 from decumulate.problem import Problem
 from decumulate.problem.dynamics import State
 from decumulate.trainers.batches import Batch
@@ -27,10 +28,8 @@ WORTH_STEPS = 128
 class Kernel:
     """Trajectories through tables of controls, as a differentiable function of those tables."""
 
-    def __init__(
-        self, problem: Problem, axis: tuple[float, ...], dtype: torch.dtype, threads: int
-    ) -> None:
-        timeline, market = problem.timeline, problem.market
+    def __init__(self, problem: Problem, mix: Grid, dtype: torch.dtype, threads: int) -> None:
+        timeline, market, axis = problem.timeline, problem.market, mix.axis
         real: Any = np.float64 if dtype == torch.float64 else np.float32
         self.timeline, self.real, self.threads = timeline, real, threads
         self.reads_signal = bool(axis) and not timeline.taxes
@@ -46,13 +45,14 @@ class Kernel:
         steps, lives = np.indices((*timeline.least.shape, 1))[:2]
         amounts = np.stack([timeline.least, timeline.most, timeline.flows], 1)
         worth = problem.worth(State(spending, steps, lives), spending)
+        unpaid_cost = -1 if timeline.borrow else problem.objective.unpaid_cost
         arrays = (
             np.pad(amounts / timeline.scale, ((0, 0), (0, 0), (0, 1))),
             np.pad(worth / timeline.scale, ((0, 0), (0, 1), (0, 0))),
             timeline.weights,
             timeline.growth,
             timeline.moves.cumsum(-1),
-            [timeline.debt_growth, -1 if timeline.borrow else problem.objective.unpaid_cost],
+            [timeline.debt_growth, unpaid_cost, mix.middle],
             [axis[0], 1 / (axis[1] - axis[0])] if axis else [0, 0],
         )
         assets = np.array([*self.stocks, market.bond_index])

@@ -17,7 +17,8 @@ class Model(NamedTuple):
         amounts: The minimum, the maximum and the flow, shape (dates, 3, lives + 1).
         worth: At even steps from the minimum to the maximum, shape (dates, lives + 1, steps).
         passed: The cumulative chances of the next life state, shape (periods, lives, lives).
-        terms: The growth of debt, and the cost of an unpaid unit (negative if it is borrowed).
+        terms: The growth of debt, the cost of an unpaid unit (negative if it is borrowed), and the
+            wealth at the middle node of the mix.
         axis: The first node of the tables' axis, and its nodes to a unit.
         assets: The rows of the returns that the table has weights for, then the bond's.
     """

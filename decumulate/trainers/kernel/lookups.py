@@ -11,6 +11,7 @@ from decumulate.trainers.kernel.layout import ONE, ZERO
 @kernel
 def locate(
     wealth: np.ndarray,
+    middle: np.float32,
     nodes: int,
     row: np.ndarray,
     cell: np.ndarray,
@@ -20,11 +21,11 @@ def locate(
     """Each wealth's cell in its row, how far along it lies, and that position's derivative."""
     count = np.float32(nodes)
     for i in range(len(wealth)):
-        inverse = ONE / ((wealth[i] if wealth[i] > ZERO else ZERO) + ONE)
-        position = count - count * inverse
+        inverse = ONE / ((wealth[i] if wealth[i] > ZERO else ZERO) + middle)
+        position = count - count * middle * inverse
         left, part[i] = cell_of(position, count)
         cell[i] = row[i] * np.uint32(nodes) + left
-        stretch[i] = count * inverse * inverse if position < count - ONE else ZERO
+        stretch[i] = count * middle * inverse * inverse if position < count - ONE else ZERO
 
 
 @kernel
