@@ -12,7 +12,7 @@ train: .venv/has-package
 	$(BIN)/decumulate train $(ARGS)
 
 test: .venv/has-dev
-	$(BIN)/pytest --numprocesses auto $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist worksteal $(ARGS)
 
 test-slow: .venv/has-slow
 	$(BIN)/pytest --numprocesses auto --dist worksteal -m slow $(ARGS)

@@ -18,7 +18,11 @@ def base_optimum():
     return decumulate.solve(decumulate.Problem())
 
 
-@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [pytest.param(x, marks=[pytest.mark.slow] * (x.stem == "own_problem")) for x in EXAMPLES],
+    ids=lambda path: path.stem,
+)
 def test_an_example_trains_and_prints_its_score(path, monkeypatch, capsys, cli):
     if "stable_baselines3" in path.read_text():
         pytest.importorskip("stable_baselines3")

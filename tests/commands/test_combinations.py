@@ -43,7 +43,7 @@ OBJECTIVES += ["objective.discount=3%", "objective.kappa=inf"]
 COARSE = ("reference.log_step=0.02", "paths=4000", "sample_paths=3")
 BRIEF = ("trainer.steps=10", "trainer.batch_size=128", "trainer.validation_paths=256")
 RULES = ["four_percent", "variable_percentage", "fixed_percentage", "glide_path"]
-SEEDS = [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 48))]
+SEEDS = [pytest.param(x, marks=[] if x in (0, 2) else pytest.mark.slow) for x in range(48)]
 
 
 @pytest.mark.parametrize("seed", SEEDS)

@@ -144,6 +144,7 @@ def test_what_a_table_would_get_wrong_goes_to_autograd_or_is_refused(cli, overri
     assert cli.result("run")["engine"] == "autograd"
 
 
+@pytest.mark.slow
 def test_ones_own_objective_market_optimiser_and_scheduler(cli):
     own = [
         *("objective._target_=policies.Root", "objective.scale=12", "objective.kappa=2"),
@@ -170,6 +171,7 @@ def test_ones_own_objective_market_optimiser_and_scheduler(cli):
     assert "Gap" in cli("train", "out=run", "resume=true", "trust=true").out
 
 
+@pytest.mark.slow
 def test_a_run_starts_from_anothers_problem_policy_and_weights(cli):
     cli.train("first", *custom("Mine"), "policy.width=7", "trainer.steps=60")
     brief = [x for x in cli.small_training if not x.startswith("scenario")]

@@ -33,6 +33,7 @@ def test_a_frontier_and_the_choice_of_a_point(cli):
     assert "cut off" in cli.refusal("choose", "frontier=f", "spending=1")
 
 
+@pytest.mark.slow
 def test_an_interrupted_frontier_goes_on_from_its_finished_points(cli):
     command = ("frontier", KAPPAS, *cli.small_training)
     cli(*command, "out=f")

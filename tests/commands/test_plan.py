@@ -171,6 +171,7 @@ def test_accounts_are_advised_one_by_one_and_without_torch(cli):
         plan.withdrawal(100, 0)
 
 
+@pytest.mark.slow
 def test_the_best_annuity_is_found_and_kept_on_another_market(cli):
     cli("plan", write(annuity={"premium": "best", "first_age": 100}), *COARSE, "out=p")
     bought = decumulate.load("p").scenario.annuity

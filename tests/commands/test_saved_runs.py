@@ -83,6 +83,7 @@ def test_advice_is_the_plans_and_needs_neither_the_data_nor_torch(cli):
         assert bad.split("=")[0] in cli.refusal("advise", "run=moved", "wealth=1", bad)
 
 
+@pytest.mark.slow
 def test_advice_from_a_policy_that_reads_signals(cli):
     cli.train("run", "market=predictable")
     assert "signals=[predictor]" in cli.refusal("advise", "run=run", "wealth=150")

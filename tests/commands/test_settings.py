@@ -106,6 +106,7 @@ def test_the_groups_serve_a_users_own_hydra_app(tmp_path):
     assert decumulate.problem_from({"objective": {"kappa": 2}}).scenario == decumulate.Scenario()
 
 
+@pytest.mark.slow
 def test_a_first_run_prints_none_of_matplotlibs_news(cli, monkeypatch):
     monkeypatch.setenv("MPLCONFIGDIR", str(Path("empty").absolute()))
     done = subprocess.run([sys.executable, "-m", "decumulate", "calibrate"], capture_output=True)

@@ -32,7 +32,8 @@ def at_step(monkeypatch, step, action):
 
 
 @pytest.mark.parametrize(
-    ("number", "engine"), [(signal.SIGINT, "table"), (signal.SIGTERM, "autograd")]
+    ("number", "engine"),
+    [(signal.SIGINT, "table"), pytest.param(signal.SIGTERM, "autograd", marks=pytest.mark.slow)],
 )
 def test_a_signal_saves_and_the_run_goes_on_to_the_same_end(cli, monkeypatch, number, engine):
     settings = (*cli.small_training, f"trainer.engine={engine}", "trainer.evaluations=3")
@@ -55,6 +56,7 @@ def test_a_signal_saves_and_the_run_goes_on_to_the_same_end(cli, monkeypatch, nu
     assert "Gap" in cli("train", "out=broken", "resume=true").out
 
 
+@pytest.mark.slow
 def test_a_full_disk_gets_a_message_and_loses_no_checkpoint(cli, monkeypatch):
     cli.train("whole")
 

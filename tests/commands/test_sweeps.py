@@ -42,6 +42,7 @@ def test_a_sweeps_jobs_are_the_single_runs_gathered_in_one_table(cli):
     assert table("a sweep") == rows
 
 
+@pytest.mark.slow
 def test_a_bad_job_gets_one_message_and_the_others_are_kept(cli):
     arguments = ("solve", "-m", *cli.small_problem, "out=s/k${objective.kappa}")
     assert "objective.kappa" in cli.refusal(*arguments, "objective.kappa=-1,-2")
@@ -79,6 +80,7 @@ def test_optuna_finds_the_best_of_its_trials(cli):
     assert found["best_value"] == max(objectives)
 
 
+@pytest.mark.slow
 def test_hydras_own_sweep_syntax(cli, monkeypatch):
     jobs = []
     monkeypatch.setattr("decumulate.commands.actions.execute", lambda _, x: jobs.append(x))
@@ -99,6 +101,7 @@ def test_hydras_own_sweep_syntax(cli, monkeypatch):
     assert "750k" in cli.refusal("train", "-m", "scenario.initial_wealth=750,000")
 
 
+@pytest.mark.slow
 def test_a_file_can_make_a_run_a_sweep(cli):
     Path("grid.yaml").write_text("hydra: {mode: MULTIRUN, sweeper: {params: {seed: '0,1'}}}")
     cli("train", "experiment=grid.yaml", *cli.small_training, "out=mine")
@@ -108,6 +111,7 @@ def test_a_file_can_make_a_run_a_sweep(cli):
     assert len(table("array")) == 2
 
 
+@pytest.mark.slow
 def test_a_job_that_is_run_again_goes_on_from_its_checkpoint(cli, monkeypatch):
     """As when Slurm preempts it: submitit exits in a signal handler, then repeats the call."""
     execute, log, steps = launching._execute, Dashboard.log, []

@@ -48,6 +48,7 @@ def test_a_run_is_saved_scored_logged_and_summarised(cli):
     assert events.PluginTagToContent("hparams")
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_on_any_number_of_threads_and_another_differs(cli):
     size = "trainer.batch_size=5000"
     first = cli.train("a", size, "threads=1")
@@ -68,6 +69,7 @@ def test_runs_without_a_named_folder_do_not_collide(cli):
     assert len(list(Path("runs").glob("*/returns.csv"))) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["paper", "pensioner", "early_retiree", "tontine"])
 def test_each_ready_scenario_trains(cli, name):
     small = [x for x in cli.small_training if "initial_wealth" not in x]
@@ -85,12 +87,22 @@ def test_each_ready_scenario_trains(cli, name):
 @pytest.mark.parametrize(
     ("overrides", "method", "kind", "engine"),
     [
-        ("market=bootstrap", "monte_carlo", "baseline", "table"),
+        pytest.param(
+            "market=bootstrap", "monte_carlo", "baseline", "table", marks=pytest.mark.slow
+        ),
         ("market=bootstrap market.block_months=1", "exact", "optimum", "table"),
         ("market=four_stocks policy=mlp", "monte_carlo", "baseline", "table"),
-        ("market=predictable", "exact", "optimum", "table"),
-        ("market=predictable use_signals=false", "exact", "optimum", "table"),
-        ("market.trailing_years=2", "monte_carlo", "optimum", "autograd"),
+        pytest.param("market=predictable", "exact", "optimum", "table", marks=pytest.mark.slow),
+        pytest.param(
+            "market=predictable use_signals=false",
+            "exact",
+            "optimum",
+            "table",
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(
+            "market.trailing_years=2", "monte_carlo", "optimum", "autograd", marks=pytest.mark.slow
+        ),
         ("experiment=paper trainer.training_paths=1e3", "exact", "optimum", "table"),
         ("objective.kappa=inf trainer.engine=autograd", "exact", "optimum", "autograd"),
     ],
@@ -139,6 +151,7 @@ def test_help_names_every_setting(cli, command):
         assert f"{key}:" in help_text or f"{key}=" in help_text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [pytest.param(x, marks=[pytest.mark.slow] * (x != "train")) for x in COMMANDS]
 )

@@ -124,6 +124,7 @@ def test_a_problem_is_taken_whole_and_its_target_is_w_star(kind):
         kind(problem=problem, w_star=50)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["household", "couple", "signal", "taxed"])
 def test_the_mean_return_of_an_agent_is_its_exact_score(name):
     problem, size = task(name), 10_000

@@ -89,6 +89,7 @@ def test_extensions_agree_with_the_default_solver(extended):
     assert_converges_to(solution, problem)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -110,6 +110,7 @@ class Timing(Policy):
         return torch.stack([stock, 1 - stock], -1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("persistence", "effect", "per_year"), [(0.8, 0.04, 1), (0.98, -0.1, 2), (0, 0.1, 1)]
 )

@@ -92,6 +92,7 @@ def test_regret_lies_with_the_control_and_the_date_at_fault(short):
     assert np.abs(regret.withdrawal).sum() < 1e-6
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_scatter_over_seeds(rule, short, optimum):
     seeds = 100
     runs = [simulate([rule, optimum.policy], short, 2000, seed) for seed in range(seeds)]

@@ -161,6 +161,7 @@ def random_problem(seed):
     return Problem(scenario, Objective(0.3 * (5 / 0.3) ** rng.random() ** 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [

@@ -88,6 +88,7 @@ def test_without_risk_it_matches_a_linear_program(scenario):
     assert best * (1 - 2e-3) < achieved < best * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("exempt", "pension", "spending"),
     [slow(0, 0, 46_015), slow(2e5, 0, 55_922), (2e5, 24_000, 76_544)],

@@ -43,7 +43,11 @@ def gap(policy, problem=PROBLEM):
 
 @pytest.mark.parametrize(
     ("kind", "engine"),
-    [(SplinePolicy, "table"), (MLPPolicy, "table"), (BarrierPolicy, "autograd")],
+    [
+        (SplinePolicy, "table"),
+        (MLPPolicy, "table"),
+        pytest.param(BarrierPolicy, "autograd", marks=pytest.mark.slow),
+    ],
 )
 def test_training_comes_close_to_the_optimum(kind, engine):
     assert gap(trained(fresh(kind), engine=engine).policy) < 0.005
@@ -103,6 +107,7 @@ def test_a_draw_is_learned_on_the_table_engine():
     assert gap(done.policy, problem) < 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SplinePolicy, MLPPolicy])
 def test_a_warm_start_recovers_from_a_policy_that_spent_everything(kind):
     reckless = trained(fresh(kind), Problem(SCENARIO, Objective(kappa=0.02)))
