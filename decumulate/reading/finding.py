@@ -20,12 +20,12 @@ def find_tables(sheet: Sheet, origin: str) -> list[Table]:
     """The sheet's tables of at least two dated rows, from the top."""
     tables = []
     for table in (table for panel in _panels(sheet) for table in _runs(panel, origin)):
-        date_columns = table.date_columns
+        dated = table.date_columns
         # A date without a number, at either end, is a title, a footer or an unused row.
         for end in (0, -1):
-            while table.rows and not any(map(is_number, _values(table.rows[end][1], date_columns))):
+            while table.rows and not any(map(_is_figure, _values(table.rows[end][1], dated))):
                 number, cells = table.rows.pop(end)
-                if _values(cells, date_columns):
+                if _values(cells, dated):
                     table.skipped[number] = ""
         if len(table.rows) > 1:
             tables.append(table)
@@ -33,6 +33,11 @@ def find_tables(sheet: Sheet, origin: str) -> list[Table]:
         for number, table in enumerate(tables, 1):
             table.origin += f", table {number}"
     return tables
+
+
+def _is_figure(cell: str) -> bool:
+    """A number, or a mistyped one, which must be refused and not passed over."""
+    return is_number(cell) or bool(re.fullmatch(r"(?i)\D{0,8}\d*[.,]\d+\D{0,8}|[-+]?inf", cell))
 
 
 def _panels(sheet: Sheet) -> list[Sheet]:

@@ -76,6 +76,15 @@ def test_a_mistyped_label_at_either_end_of_a_series_is_refused(read, date, row):
         read(content, assets=BOTH)
 
 
+@pytest.mark.parametrize("cell", ["about -0.03", "0.03x", "inf"])
+@pytest.mark.parametrize("row", [2, 73])
+def test_a_mistyped_number_in_a_row_of_its_own_is_refused_at_either_end(read, row, cell):
+    lines = SHAPES["long by asset"].splitlines()
+    lines[row - 1] = f"{lines[row - 1].rpartition(',')[0]},{cell}"
+    with pytest.raises(InputError, match=f"row {row}.*is not a number"):
+        read("\n".join(lines), assets=BOTH)
+
+
 def test_a_ticker_among_quotes_is_its_close(read):
     quotes = [
         f"{month},{name},1,2,1,{100 * growth**at}\n"
