@@ -56,7 +56,8 @@ class Grid:
     def for_mix(self) -> "Grid":
         """Where training reads the mix: on fewer nodes than spending, which all but jumps."""
         nodes = max(self.nodes // 4, min(self.nodes // 2, 64))
-        return replace(self, nodes=nodes, middle=MIX_MIDDLE)
+        credits = float(self.timeline.growth.prod())  # a tontine's take wealth far above the scale
+        return replace(self, nodes=nodes, middle=min(MIX_MIDDLE * max(credits, 1), 1))
 
     def opening(self) -> State:
         """At every date, the states whose wealth is at the nodes once the flows have come."""
