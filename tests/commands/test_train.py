@@ -151,7 +151,6 @@ def test_help_names_every_setting(cli, command):
         assert f"{key}:" in help_text or f"{key}=" in help_text
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     "command", [pytest.param(x, marks=[pytest.mark.slow] * (x != "train")) for x in COMMANDS]
 )
