@@ -9,6 +9,7 @@ from torch import Tensor, nn
 from decumulate.envs.observation import Observation, observe
 from decumulate.keeping import KeepsArguments
 from decumulate.markets import Paths
+from decumulate.policies.grid import Grid
 from decumulate.problem import Problem, Scenario
 from decumulate.problem.dynamics import Action, Dynamics, State
 from decumulate.problem.timeline import Timeline
@@ -104,6 +105,10 @@ class Policy(KeepsArguments, nn.Module):
             return Action(share, weights, draw)
         left = spec.dynamics.withdraw(state, share, draw).left
         return Action(share, _like(self.allocation(self.observe(left)), wealth), draw)
+
+    def _mix_grid(self, grid: Grid) -> Grid:
+        """Where training reads the mix: as finely as it can bend, or it goes untrained between."""
+        return grid.coarser()
 
 
 def problem_of(agent: object, problem: Problem | None = None) -> Problem:

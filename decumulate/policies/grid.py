@@ -53,11 +53,13 @@ class Grid:
         """Of one date: lives, axis and wealth. Tables hold these three flattened."""
         return self.timeline.n_lives, len(self.axis) or 1, self.nodes
 
-    def for_mix(self) -> "Grid":
-        """Where training reads the mix: on fewer nodes than spending, which all but jumps."""
-        nodes = max(self.nodes // 4, min(self.nodes // 2, 64))
+    def coarser(self) -> "Grid":
+        """Enough nodes for the mix, which needs fewer than spending."""
+        return replace(self, nodes=max(self.nodes // 4, min(self.nodes // 2, 64)))
+
+    def crowded_low(self) -> "Grid":
         credits = float(self.timeline.growth.prod())  # a tontine's take wealth far above the scale
-        return replace(self, nodes=nodes, middle=min(MIX_MIDDLE * max(credits, 1), 1))
+        return replace(self, middle=min(MIX_MIDDLE * max(credits, 1), 1))
 
     def opening(self) -> State:
         """At every date, the states whose wealth is at the nodes once the flows have come."""

@@ -7,6 +7,7 @@ from torch import Tensor
 from decumulate.envs.observation import Observation
 from decumulate.markets import Paths
 from decumulate.policies.base import Policy, PolicySpec
+from decumulate.policies.grid import Grid
 from decumulate.policies.layers import (
     Network,
     SignalScaler,
@@ -69,6 +70,9 @@ class MLPPolicy(_TwoNetworks):
             3 * obs.time - 1.5,
             4 * (1 - obs.time).sqrt() - 2.5,
         ]
+
+    def _mix_grid(self, grid: Grid) -> Grid:
+        return grid.coarser().crowded_low()
 
 
 class PaperPolicy(_TwoNetworks):

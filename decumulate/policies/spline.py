@@ -1,5 +1,6 @@
 """The default policy: each control is a sum of linear splines, from coarse to fine."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -39,7 +40,7 @@ class SplinePolicy(Policy):
         self.signals = SignalScaler(spec.n_signals)
         self.spend = _Control(spec, 1, dates, grid, SPENDING_LEVELS)
         outputs = spec.n_assets if spec.n_assets > 2 else 1
-        self.mix = _Control(spec, outputs, dates - 1, grid.for_mix(), MIX_LEVELS)
+        self.mix = _Control(spec, outputs, dates - 1, self._mix_grid(grid), MIX_LEVELS)
         if timeline.taxes:
             self.draw = _Control(spec, 1, dates, grid, SPENDING_LEVELS)
         flows = torch.tensor(timeline.flows / timeline.initial_wealth).float()
@@ -72,6 +73,9 @@ class SplinePolicy(Policy):
             self._weights(self.mix.whole()).movedim(0, -1),
             self._draws(self.draw.whole())[0] if self.spec.timeline.taxes else None,
         )
+
+    def _mix_grid(self, grid: Grid) -> Grid:
+        return grid.coarser().crowded_low()
 
     def _shares(self, sums: Tensor) -> Tensor:
         return _Clamp.apply(0.5 + sums, 1)
@@ -162,10 +166,10 @@ class _Spline(nn.Module):
         """The table, or some of its dates at a cost that the others do not add to."""
         in_time, levels = self.in_time, list(self.levels)
         if dates is not None:
-            used = in_time[dates].any(0)
-            knots = used.split([level.shape[1] for level in levels])
+            parts = in_time[dates].split_with_sizes([level.shape[1] for level in levels], 1)
+            knots = [_around(dates, level.shape[1], len(in_time)) for level in levels]
             levels = [level[:, own] for level, own in zip(levels, knots, strict=True)]
-            in_time = in_time[dates, used]
+            in_time = torch.cat([part[:, own] for part, own in zip(parts, knots, strict=True)], 1)
         in_wealth = (getattr(self, f"in_wealth{index}") for index in range(len(levels)))
         fine = [x if up is None else x @ up for x, up in zip(levels, in_wealth, strict=True)]
         return (in_time @ torch.cat(fine, 1).flatten(2)).view(self.shape)
@@ -193,6 +197,12 @@ def _stretching(knots: int, points: int) -> Tensor:
     knots = min(max(knots, 2), points)
     distance = torch.linspace(0, knots - 1, points)[:, None] - torch.arange(knots)
     return (1 - distance.abs()).clamp(min=0)
+
+
+def _around(some: slice, knots: int, points: int) -> slice:
+    """The even knots from which `some` of the even points are interpolated."""
+    per_point = (knots - 1) / max(points - 1, 1)
+    return slice(math.floor(some.start * per_point), math.ceil((some.stop - 1) * per_point) + 1)
 
 
 def _cell(position: Tensor, nodes: int) -> tuple[Tensor, Tensor]:

@@ -55,6 +55,9 @@ class TablePolicy(Policy):
 
         return self._read(at, obs.wealth, obs).movedim(0, -1)
 
+    def _mix_grid(self, grid: Grid) -> Grid:
+        return grid
+
     def _available(self, obs: Observation) -> Tensor:
         return obs.wealth + self.flows[obs.step, obs.life].to(obs.wealth.dtype)
 

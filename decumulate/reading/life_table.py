@@ -19,6 +19,7 @@ _Q = re.compile(
     r"1?qx?(?:m|f|(?:fe)?males?|(?:wo)?men)?|(?:m|f|(?:fe)?males?|(?:wo)?men)qx?"
     r"|.*(?:mortality(?:rate)?$|deathprob|probabilityofd|probofd|sterbewahrsch).*"
 )
+_TO = r" ?(?:[-–]|to) ?"  # between the ages of a band
 _SEXES = {
     "male": r"(?:qx?)?(?:m|males?|m[ae]n|manner|mannlich|hommes?|hombres?)(?:qx?)?",
     "female": r"(?:qx?)?(?:f|w|females?|wom[ae]n|frauen|weiblich|femmes?|mujer(?:es)?)(?:qx?)?",
@@ -111,7 +112,7 @@ def _check_end(number: int, cells: list[str], columns: list[_Column], origin: st
     """The row below a table must not be its last age, mistyped: no gap would show the loss."""
     for age_column, q_column, _ in columns:
         age, q = cell_at(cells, age_column), cell_at(cells, q_column)
-        other = SUMMARY.search(age) or re.search(r"(?i)\d ?(?:[-–]|to) ?\d|\ball\b", age)
+        other = SUMMARY.search(age) or re.search(rf"(?i)\d{_TO}\d|\ball\b", age)
         if re.fullmatch(r"0?[.,]\d+|1(?:[.,]0*)?|[\d.,]+ ?%", q) and not other:
             raise InputError(f"{origin}, row {number}: {age!r} is not an age. Correct it.")
 
@@ -146,7 +147,7 @@ def _sex(text: str) -> str | None:
 
 def _age(cell: str, q: str) -> int | None:
     """The age in "65", "65-66" or "100 or over"; None for a band of five years or a footnote."""
-    match = re.fullmatch(r"(\D*)(\d{1,3})(?:[.,]0+)?(?: ?(?:[-–]|to) ?(\d{1,3}))?(\D*)", cell)
+    match = re.fullmatch(rf"(\D*)(\d{{1,3}})(?:[.,]0+)?(?:{_TO}(\d{{1,3}}))?(\D*)", cell)
     closing = re.fullmatch(r"1([.,]0*)?|100 ?%", q)  # whatever band it names, all die in it
     if not match or (match[3] and int(match[3]) != int(match[2]) + 1 and not closing):
         return None

@@ -1,14 +1,13 @@
 """The fast engine: the policy is called once, on a grid, and a compiled kernel does the rest."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from decumulate.envs.observation import Observation
-from decumulate.policies import MLPPolicy, Policy, SplinePolicy, TablePolicy
+from decumulate.policies import Policy, SplinePolicy
 from decumulate.policies.checking import takes_mixed_dates
 from decumulate.policies.grid import Grid
 from decumulate.problem import Problem
@@ -29,7 +28,7 @@ class TableEngine:
         else:
             grid = Grid.of(problem, nodes, AXIS_NODES, signal=bool(policy.spec.n_signals))
             self.spline, self.mixes_dates = None, takes_mixed_dates(policy)
-        mix = _mix_grid(policy, grid)
+        mix = policy._mix_grid(grid)
         self.opening, self.left = (
             policy.observe(State(*(x if x is None else torch.tensor(x) for x in state)))
             for state in (grid.opening(), mix.left())
@@ -71,11 +70,3 @@ class TableEngine:
             and np.abs(sum(weights) - 1).max() <= rounding
             and weights[self.problem.market.bond_index].min() >= least_bond - rounding
         )
-
-
-def _mix_grid(policy: Policy, grid: Grid) -> Grid:
-    """The nodes must be as fine as the policy can bend, or it goes untrained between them."""
-    if isinstance(policy, TablePolicy):
-        return grid
-    stretches_low_wealth = isinstance(policy, SplinePolicy | MLPPolicy)
-    return grid.for_mix() if stretches_low_wealth else replace(grid.for_mix(), middle=grid.middle)
