@@ -61,12 +61,11 @@ class Ascent:
 
     def step(self, batch: Batch, now: Schedule) -> Step:
         """Nothing moves if the gradient is not finite."""
-        earned, _, final_wealth = self.engine(batch)
+        earned, _, final_wealth, mass = self.engine(batch)
         # A policy that is best for one W* is best from any first wealth, so every path teaches
-        # it. W* itself belongs to the paths from the true first wealth.
-        true_start = torch.from_numpy(batch.start == 1).to(earned.device)
+        # it. W* itself belongs to the paths from the true first wealth, each by its mass.
         w_star = (self.threshold * self.unit).to(earned)
-        w_star = w_star.where(true_start, w_star.detach())
+        w_star = w_star.detach() + mass * (w_star - w_star.detach())
         # Paths pile up at W*. At a sharp kink a whole pile would enter or leave the tail at once,
         # so the paths' thresholds are spread from a little below W* up to it.
         w_star = w_star - now.smoothing * self.reach * _spread(len(earned)).to(earned)
@@ -80,7 +79,7 @@ class Ascent:
                 self.optimizers[1].step(now.rate * self.reach / self.problem.timeline.scale)
         for parameter in *self.parameters, self.threshold:
             parameter.grad = None
-        return Step(float(reward.detach().cpu().numpy()[batch.start == 1].mean()), rate, norm)
+        return Step(float((mass * reward.detach()).sum() / mass.sum()), rate, norm)
 
     def evaluate(self, batch: Batch) -> Endings:
         with evaluating(self.policy):

@@ -14,10 +14,9 @@ import numpy as np
 from decumulate.markets import Paths
 from decumulate.markets.signals import signal_chain
 from decumulate.problem import Problem
+from decumulate.trainers.pools import EVEN_POOL, even, tilted
 
 STEPS_PER_POOL = 50
-# Independent periods need one pool only. Its first so many halvings are made evenly.
-EVEN_POOL, HALVINGS = 2**19, 11
 # Separate random streams.
 _POOL, _WINDOW, _VALIDATION = range(3)
 # The jump of NumPy's `PCG64.jumped`. A power of two would leave the stretches related.
@@ -35,6 +34,7 @@ class Batch:
         start: Each path's first wealth, in units of the scenario's initial wealth.
         even: Whether any stretch of the pool covers the law of independent periods evenly.
         markov: Whether the one signal tells all that is known of later returns.
+        odds: Only in a tilted pool: how much likelier each position's returns are in the market.
     """
 
     returns: np.ndarray
@@ -44,6 +44,7 @@ class Batch:
     start: np.ndarray
     even: bool = False
     markov: bool = False
+    odds: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -80,6 +81,8 @@ class Batches:
     Args:
         spread: Half of the paths start from other wealths, mostly within exp(± this) of the true.
         ranked: Whether the engine deals returns by rank, and so can use an even pool.
+        tilt: Whether to tilt that pool. It changes which states are met, so it is for a policy
+            that can be right in all of them at once.
     """
 
     def __init__(
@@ -90,10 +93,12 @@ class Batches:
         spread: float = 0.0,
         training_paths: int | None = None,
         ranked: bool = False,
+        tilt: bool = False,
     ) -> None:
         self.problem, self.size, self.seed = problem, size, seed
         self._fixed = None if training_paths is None else self._whole(training_paths, _POOL)
         self._even = ranked and not self._fixed and is_memoryless(problem)
+        self._tilts = tilt and self._even and can_tilt(problem)
         chain = signal_chain(problem.market, problem.timeline.n_periods, problem.timeline.dt)
         self._markov = chain is not None and not self._fixed
         self._windows = self._rng(_WINDOW, 0)
@@ -105,7 +110,7 @@ class Batches:
         """Batches of another size for the table engine, from the same fixed set or even pool."""
         other = copy.copy(self)
         other.size = min(size, len(self._fixed.start)) if self._fixed else size
-        other._start, other._pool = _starts(other.size, spread), None
+        other._start, other._pool, other._tilts = _starts(other.size, spread), None, False
         other._even = not self._fixed and is_memoryless(self.problem)
         return other
 
@@ -124,6 +129,7 @@ class Batches:
         bits.state = self._first_state
         cast(np.random.PCG64, bits).advance(step * _STRIDE)
         pool = self._even_pool if self._even else self._fixed or self._pool_for(step)
+        pool = self._tilted_pool if self._tilts else pool
         room = len(pool.start) - self.size + 1
         if self._even:
             offsets = rng.integers(EVEN_POOL, size=dates)
@@ -141,16 +147,16 @@ class Batches:
     def _even_pool(self) -> Batch:
         rng = self._rng(_POOL, 0)
         pool = self._sampled(EVEN_POOL, 1, rng)
-        market = self.problem.market
-        law = market.period_law(self.problem.timeline.dt)
-        # Every step reads this one sample, so its own error would never average out.
-        for asset, exact in (market.stock_index, law.stock), (market.bond_index, law.bond):
-            drawn = pool.returns[asset]
-            drawn[drawn.argsort()] = _quantiles(exact, law.probability, EVEN_POOL)
-        returns = evenly_ordered(pool.returns, rng)
+        returns = even(pool.returns, self.problem.market, self.problem.timeline.dt, rng)
         # Steps of the golden ratio cover the unit interval evenly, over any stretch.
         fates = (np.arange(len(pool.fates)) * 0.6180339887498949 % 1).astype(np.float32)
         return replace(pool, returns=returns, fates=fates.clip(max=0.9999999), even=True)
+
+    @cached_property
+    def _tilted_pool(self) -> Batch:
+        pool, stock = self._even_pool, self.problem.market.stock_index
+        returns, odds = tilted(pool.returns, stock, self.problem.timeline.dt, self._rng(_POOL, 1))
+        return replace(pool, returns=returns, odds=odds)
 
     def _pool_for(self, step: int) -> Batch:
         number = step // STEPS_PER_POOL
@@ -193,6 +199,11 @@ def is_memoryless(problem: Problem) -> bool:
     return problem.market.independent and not problem.market.signal_names
 
 
+def can_tilt(problem: Problem) -> bool:
+    """With accounts neighbours share nothing, so the odds of all dates would multiply."""
+    return is_memoryless(problem) and not problem.timeline.taxes
+
+
 def noisiness(problem: Problem) -> int:
     """How many times the usual number of paths a step needs.
 
@@ -204,37 +215,8 @@ def noisiness(problem: Problem) -> int:
     return 2 if problem.objective.kappa > 2 else 1
 
 
-def evenly_ordered(returns: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A sample of shape (assets, 2^n), reordered so that any stretch of it covers its law evenly.
-
-    It is halved again and again at the median of the asset that varies most, and the parts are
-    then interleaved: the first two entries come from either half, the first four from each quarter.
-    """
-    assets, size = returns.shape
-    parts = returns[:, None]
-    for _ in range(HALVINGS):
-        count, length = parts.shape[1:]
-        values = parts[parts[:, :: count // 32 + 1, :: length // 64].std(2).mean(1).argmax()]
-        # Which half comes first is random, or a short stretch would hold only lower halves.
-        order = (values * rng.choice(np.array([-1, 1], np.float32), (count, 1))).argpartition(
-            length // 2
-        )
-        order += length * np.arange(count)[:, None]
-        parts = parts.reshape(assets, size).take(order.ravel(), 1).reshape(assets, 2 * count, -1)
-    interleaved = np.arange(2**HALVINGS).reshape((2,) * HALVINGS).T.ravel()
-    order = rng.permuted(np.arange(size).reshape(2**HALVINGS, -1), axis=1)[interleaved]
-    return parts.reshape(assets, size).take(order.T.ravel(), 1)
-
-
 def _starts(size: int, spread: float) -> np.ndarray:
     """Half at the initial wealth and the rest around it, as multiples of it."""
     from_start = size // 2 if spread else size
     levels = (np.arange(size - from_start) + 0.5) / (size - from_start or 1)
     return np.r_[np.ones(from_start), (levels / (1 - levels)) ** (spread / 2)].astype(np.float32)
-
-
-def _quantiles(points: np.ndarray, probability: np.ndarray, count: int) -> np.ndarray:
-    """So many evenly spaced quantiles of a law."""
-    order = points.argsort()
-    ranks = probability[order].cumsum().searchsorted((np.arange(count) + 0.5) / count)
-    return points[order].take(ranks, mode="clip")

@@ -15,11 +15,17 @@ from decumulate.trainers.batches import Batch
 
 
 class Endings(NamedTuple):
-    """For each path, in money: its dates' rewards, its weighted spending and its final wealth."""
+    """For each path, in money: its dates' rewards, its weighted spending and its final wealth.
+
+    Attributes:
+        mass: What a path counts for in a mean from the true start: 0 if it starts elsewhere, and
+            otherwise 1, unless the returns were tilted.
+    """
 
     earned: Tensor
     spent: Tensor
     final_wealth: Tensor
+    mass: Tensor
 
 
 class Engine(Protocol):
@@ -68,4 +74,5 @@ class AutogradEngine:
         for weight, date in zip(problem.timeline.weights.tolist(), dates, strict=True):
             earned = earned + date.reward
             spent = spent + weight * date.living * date.done.paid.spending.detach()
-        return Endings(earned, spent, problem.dynamics.estate(date.done.after))
+        final = problem.dynamics.estate(date.done.after)
+        return Endings(earned, spent, final, (multiple == 1).to(final))

@@ -11,7 +11,7 @@ from decumulate.policies import Policy, SplinePolicy
 from decumulate.policies.checking import check_fits, check_outputs
 from decumulate.problem import Problem
 from decumulate.problem.dynamics import State
-from decumulate.trainers.batches import noisiness
+from decumulate.trainers.batches import can_tilt, noisiness
 from decumulate.trainers.engines import choose_engine
 from decumulate.trainers.settings import TrainerSettings
 
@@ -80,7 +80,7 @@ def _sizes(engine: str, policy: Policy, problem: Problem) -> tuple[int, int, int
     if engine == "autograd":  # a path costs it about a hundred times as much
         return 800, 2048, 512
     if isinstance(policy, SplinePolicy):  # its error is all noise, so it takes few large steps
-        return 450, 8192 * noise, policy.spend.nodes
+        return 400 if can_tilt(problem) else 450, 8192 * noise, policy.spend.nodes
     if policy.spec.n_signals or timeline.taxes:  # the axis makes a network's table dear
         return 1200, 4096 * noise, 128
     return 2000, 4096 * noise, 512 if timeline.n_lives == 1 else 256

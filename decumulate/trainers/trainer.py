@@ -11,7 +11,7 @@ import torch
 
 from decumulate.cores import available_cores, torch_threads
 from decumulate.errors import check_integer, check_number, checked_seed, warn
-from decumulate.policies import Policy
+from decumulate.policies import Policy, SplinePolicy
 from decumulate.policies.base import problem_of
 from decumulate.problem import Problem
 from decumulate.trainers.ascent import Ascent
@@ -111,7 +111,8 @@ class Training:
             seed,
             settings.start_spread,
             settings.training_paths,
-            on_table,
+            ranked=on_table,
+            tilt=type(policy) is SplinePolicy,
         )
         self.held_out = self.batches.validation(settings.validation_paths)
         engine = (

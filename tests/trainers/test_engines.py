@@ -1,6 +1,7 @@
 """The compiled kernel against autograd through the one definition of a step."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -87,7 +88,7 @@ def set_up(problem):
 
 
 def reward(engine, batch):
-    earned, _, final = engine(batch)
+    earned, _, final, _ = engine(batch)
     return (earned + engine.problem.objective.terminal_reward(final, 12.3)).mean()
 
 
@@ -163,6 +164,35 @@ def test_dealing_by_rank_takes_noise_from_the_gradient_and_leaves_its_mean():
     assert even.var(0).sum() < plain.var(0).sum() / 3
     error = ((even.var(0) + plain.var(0)) / count).sqrt()
     assert ((even.mean(0) - plain.mean(0)).abs() < 5 * error).all()
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [PROBLEMS["base"], PROBLEMS["every cost"], Problem(Scenario(**POOR, **COUPLE))],
+    ids=["base", "every cost", "couple"],
+)
+def test_the_weights_undo_a_tilt(problem):
+    """Later dates are met in other states, so only the first one's gradient can be compared."""
+    policy, count = TablePolicy(PolicySpec.of(problem), NODES), 30
+    engine = TableEngine(policy, problem, NODES, 1)
+
+    def means(batch):
+        earned, _, final, mass = engine(batch)
+        value = earned + problem.objective.terminal_reward(final, 12.3)
+        shares, weights = torch.autograd.grad(value.mean(), list(policy.parameters()))
+        ends = torch.stack([earned, final, final < 0]) @ mass / mass.sum()
+        return [*ends.tolist(), shares[0].sum().item(), weights[0, :, 0].sum().item()]
+
+    def differ(*sets):
+        a, b = (np.array([*map(means, batches)]) for batches in sets)
+        return abs(a.mean(0) - b.mean(0)) > 4 * np.sqrt((a.var(0) + b.var(0)) / count)
+
+    plain, tilted = (
+        [*map(Batches(problem, 4096, 0, 0.5, ranked=True, tilt=tilt).at, range(count))]
+        for tilt in (False, True)
+    )
+    assert not differ(tilted, plain).any()
+    assert differ([replace(batch, odds=None) for batch in tilted], plain).all()
 
 
 @pytest.mark.parametrize("kind", [SplinePolicy, BarrierPolicy, MLPPolicy, PaperPolicy])

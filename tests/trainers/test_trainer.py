@@ -85,10 +85,10 @@ def test_a_run_is_longer_where_the_objective_cancels_unless_its_steps_are_given(
             trained(fresh(problem=problem), callback=stop, batch_size=256, **settings)
         return seen[0].step, seen[0].steps
 
-    assert first_step(replace(problem, objective=Objective()), steps=None) == (1, 450)
+    assert first_step(replace(problem, objective=Objective()), steps=None) == (1, 400)
     assert first_step(problem, steps=100) == (1, 100)
     for step in 1, 2:
-        assert first_step(problem, steps=None, checkpoint=tmp_path / "saved") == (step, 900)
+        assert first_step(problem, steps=None, checkpoint=tmp_path / "saved") == (step, 800)
 
 
 def test_the_unit_of_money_changes_nothing():

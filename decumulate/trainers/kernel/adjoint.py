@@ -7,7 +7,7 @@ import numpy as np
 
 from decumulate.compiling import kernel
 from decumulate.trainers.kernel.accounts import Books, pay, pay_back
-from decumulate.trainers.kernel.dealing import deal, share_adjoints, sort_into_bins
+from decumulate.trainers.kernel.dealing import deal, share_adjoints, sort_into_bins, weigh
 from decumulate.trainers.kernel.layout import (
     ACROSS,
     BIN,
@@ -36,7 +36,7 @@ from decumulate.trainers.kernel.lookups import add, cell_of, locate, read, read_
 def forward(
     model: Model, tables: Tables, pool: Pool, tape: Tape, books: Books | None, paths: np.ndarray
 ) -> None:
-    """Take the three rows of `paths` to the end: wealth, the sum of rewards, and of spending."""
+    """Take the rows of `paths` to the end: wealth, the sums of rewards and spending, and mass."""
     wealth, rows = paths[0], tables.shares.shape[2]
     life, work = np.zeros(len(wealth), np.uint32), np.empty((7, len(wealth)), wealth.dtype)
     for t in range(len(tables.shares)):
@@ -51,6 +51,8 @@ def forward(
             if pool.shared:
                 sort_into_bins(life, wealth, rows if books is None else 1, places, slopes[ACROSS])
             deal(pool, t, places)
+            if len(pool.odds) and paths[3].any():
+                weigh(paths[3], paths[1], pool.odds, places)
             _invest(model, tables.weights[t], pool, t, places, slopes, work, life, wealth)
             _age(model.passed[t], pool.fates, places[PICK], life)
 
@@ -73,6 +75,8 @@ def backward(
         places, slopes, invested = tape.places[t], tape.slopes[t], t < len(sums.weights)
         pick, cell, part, across = places[PICK], places[P_CELL], slopes[P_PART], slopes[ACROSS]
         next_by_left, next_by_gross = slopes[NEXT_BY_LEFT], slopes[NEXT_BY_GROSS]
+        for i in range(len(pull) * invested * (len(pool.odds) > 0)):
+            adjoint[i] *= pool.odds[pick[i]]
         for a in range((len(model.assets) - 1) * invested):
             stock, mix = pool.returns[model.assets[a]], tables.weights[t, a].ravel()
             for i in range(len(pull)):

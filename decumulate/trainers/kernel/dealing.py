@@ -2,7 +2,8 @@
 
 What lies ahead of a path then depends only on its state. Forward, paths are ranked by state and
 dealt consecutive returns of an even pool, so that neighbours between them meet the whole law.
-Backward, neighbours share the mean of their adjoints.
+Backward, neighbours share the mean of their adjoints. That also keeps the weights of a tilted pool
+from spreading, date after date.
 """
 
 import numpy as np
@@ -48,6 +49,21 @@ def deal(pool: Pool, t: int, places: np.ndarray) -> None:
     wrap = np.uint32(pool.returns.shape[1] - 1)  # its size is a power of two
     for i in range(len(pick)):
         pick[i] = (pick[i] + counts[bins[i]]) & wrap
+
+
+@kernel
+def weigh(mass: np.ndarray, earned: np.ndarray, odds: np.ndarray, places: np.ndarray) -> None:
+    """Undo a tilt. Neighbours first pool their pasts, or the odds of all dates would multiply."""
+    bins, pick = places[BIN], places[PICK]
+    sums = np.zeros((bins.max() + 1, 3), mass.dtype)
+    for i in range(len(mass)):
+        sums[bins[i], 0] += mass[i] > 0
+        sums[bins[i], 1] += mass[i]
+        sums[bins[i], 2] += mass[i] * earned[i]
+    for i in range(len(mass)):
+        if mass[i] > 0:
+            mass[i] = sums[bins[i], 1] / sums[bins[i], 0] * odds[pick[i]]
+            earned[i] = sums[bins[i], 2] / sums[bins[i], 1]
 
 
 @kernel

@@ -66,7 +66,8 @@ class Kernel:
             x.astype(self.real, copy=False) for x in (batch.returns, batch.signals, batch.fates)
         )
         count, shared = len(batch.start), batch.even or (batch.markov and self.reads_signal)
-        draws = Pool(returns, signals.ravel(), fates, batch.offsets, batch.even, shared)
+        odds = np.asarray(() if batch.odds is None else batch.odds, self.real)
+        draws = Pool(returns, signals.ravel(), fates, odds, batch.offsets, batch.even, shared)
         number = min(-(-count // CHUNK), MAX_CHUNKS)
         edges = [count * k // number for k in range(number + 1)]
         return [
@@ -94,7 +95,8 @@ class _Trajectories(torch.autograd.Function):
         timeline, real, chunks = kernel.timeline, kernel.real, kernel.chunks(batch)
         tables = Tables(*(np.ascontiguousarray(x.detach().numpy(), real) for x in controls))
         start = batch.start.astype(real) * real(timeline.initial_wealth / timeline.scale)
-        paths = [np.outer(np.array([1, 0, 0], real), start[part]) for part, _ in chunks]
+        rows = np.stack([start, 0 * start, 0 * start, batch.start == 1])
+        paths = [rows[:, part].copy() for part, _ in chunks]
         dates = len(tables.shares) if taping else 1
         tapes = kernel.tapes(dates, tuple(part.stop - part.start for part, _ in chunks))
 
@@ -103,13 +105,15 @@ class _Trajectories(torch.autograd.Function):
 
         kernel.share_out(work, len(chunks))
         context.kept = kernel, tables, chunks, tapes
-        final, earned, spent = map(torch.from_numpy, np.hstack(paths) * real(timeline.scale))
-        context.mark_non_differentiable(spent)
-        return earned, spent, final
+        rows = np.hstack(paths)
+        rows[:3] *= real(timeline.scale)
+        final, earned, spent, mass = map(torch.from_numpy, rows)
+        context.mark_non_differentiable(spent, mass)
+        return earned, spent, final, mass
 
     @staticmethod
     def backward(
-        context: Any, by_earned: Tensor, _: Tensor, by_final: Tensor
+        context: Any, by_earned: Tensor, _: Tensor, by_final: Tensor, __: Tensor
     ) -> tuple[Tensor | None, ...]:
         kernel, tables, chunks, tapes = context.kept
         slopes = (by_final * kernel.timeline.scale).numpy()

@@ -52,12 +52,14 @@ class Pool(NamedTuple):
     Attributes:
         returns: Shape (assets, pool).
         signals: The one signal, where the tables' axis is that.
+        odds: The likelihood ratios of a tilted pool; or else empty.
         ranked, shared: Which of the two measures of `dealing` apply.
     """
 
     returns: np.ndarray
     signals: np.ndarray
     fates: np.ndarray
+    odds: np.ndarray
     offsets: np.ndarray
     ranked: bool
     shared: bool
