@@ -200,8 +200,8 @@ def is_memoryless(problem: Problem) -> bool:
 
 
 def can_tilt(problem: Problem) -> bool:
-    """With accounts neighbours share nothing, so the odds of all dates would multiply."""
-    return is_memoryless(problem) and not problem.timeline.taxes
+    """A path needs neighbours, or its odds multiply. Accounts leave it none, and deaths too few."""
+    return is_memoryless(problem) and not (problem.timeline.taxes or problem.timeline.mortal)
 
 
 def noisiness(problem: Problem) -> int:

@@ -166,13 +166,10 @@ def test_dealing_by_rank_takes_noise_from_the_gradient_and_leaves_its_mean():
     assert ((even.mean(0) - plain.mean(0)).abs() < 5 * error).all()
 
 
-@pytest.mark.parametrize(
-    "problem",
-    [PROBLEMS["base"], PROBLEMS["every cost"], Problem(Scenario(**POOR, **COUPLE))],
-    ids=["base", "every cost", "couple"],
-)
-def test_the_weights_undo_a_tilt(problem):
+@pytest.mark.parametrize("name", ["base", "every cost"])
+def test_the_weights_undo_a_tilt(name):
     """Later dates are met in other states, so only the first one's gradient can be compared."""
+    problem = PROBLEMS[name]
     policy, count = TablePolicy(PolicySpec.of(problem), NODES), 30
     engine = TableEngine(policy, problem, NODES, 1)
 
@@ -193,6 +190,11 @@ def test_the_weights_undo_a_tilt(problem):
     )
     assert not differ(tilted, plain).any()
     assert differ([replace(batch, odds=None) for batch in tilted], plain).all()
+
+
+@pytest.mark.parametrize("household", [POOR | COUPLE, ACCOUNTS])
+def test_returns_are_not_tilted_where_paths_lack_neighbours(household):
+    assert Batches(Problem(Scenario(**household)), 64, 0, ranked=True, tilt=True).at(0).odds is None
 
 
 @pytest.mark.parametrize("kind", [SplinePolicy, BarrierPolicy, MLPPolicy, PaperPolicy])
