@@ -200,7 +200,10 @@ def is_memoryless(problem: Problem) -> bool:
 
 
 def can_tilt(problem: Problem) -> bool:
-    """A path needs neighbours, or its odds multiply. Accounts leave it none, and deaths too few."""
+    """With accounts no adjoints are shared, so the odds of all dates would multiply.
+
+    With deaths a tilt trains worse, at the late dates that few paths reach.
+    """
     return is_memoryless(problem) and not (problem.timeline.taxes or problem.timeline.mortal)
 
 

@@ -193,7 +193,7 @@ def test_the_weights_undo_a_tilt(name):
 
 
 @pytest.mark.parametrize("household", [POOR | COUPLE, ACCOUNTS])
-def test_returns_are_not_tilted_where_paths_lack_neighbours(household):
+def test_returns_are_not_tilted_with_deaths_or_accounts(household):
     assert Batches(Problem(Scenario(**household)), 64, 0, ranked=True, tilt=True).at(0).odds is None
 
 
