@@ -79,7 +79,8 @@ class Ascent:
                 self.optimizers[1].step(now.rate * self.reach / self.problem.timeline.scale)
         for parameter in *self.parameters, self.threshold:
             parameter.grad = None
-        return Step(float((mass * reward.detach()).sum() / mass.sum()), rate, norm)
+        counted = torch.where(mass > 0, mass * reward.detach(), 0)
+        return Step(float(counted.sum() / mass.sum()), rate, norm)
 
     def evaluate(self, batch: Batch) -> Endings:
         with evaluating(self.policy):

@@ -81,8 +81,7 @@ class Batches:
     Args:
         spread: Half of the paths start from other wealths, mostly within exp(± this) of the true.
         ranked: Whether the engine deals returns by rank, and so can use an even pool.
-        tilt: Whether to tilt that pool. It changes which states are met, so it is for a policy
-            that can be right in all of them at once.
+        tilt: Whether to tilt that pool toward the tail.
     """
 
     def __init__(
@@ -98,7 +97,7 @@ class Batches:
         self.problem, self.size, self.seed = problem, size, seed
         self._fixed = None if training_paths is None else self._whole(training_paths, _POOL)
         self._even = ranked and not self._fixed and is_memoryless(problem)
-        self._tilts = tilt and self._even and can_tilt(problem)
+        self._tilts = tilt
         chain = signal_chain(problem.market, problem.timeline.n_periods, problem.timeline.dt)
         self._markov = chain is not None and not self._fixed
         self._windows = self._rng(_WINDOW, 0)
@@ -128,8 +127,7 @@ class Batches:
         rng, bits = self._windows, self._windows.bit_generator
         bits.state = self._first_state
         cast(np.random.PCG64, bits).advance(step * _STRIDE)
-        pool = self._even_pool if self._even else self._fixed or self._pool_for(step)
-        pool = self._tilted_pool if self._tilts else pool
+        pool = self._pool_for(step)
         room = len(pool.start) - self.size + 1
         if self._even:
             offsets = rng.integers(EVEN_POOL, size=dates)
@@ -159,6 +157,10 @@ class Batches:
         return replace(pool, returns=returns, odds=odds)
 
     def _pool_for(self, step: int) -> Batch:
+        if self._even:
+            return self._tilted_pool if self._tilts else self._even_pool
+        if self._fixed:
+            return self._fixed
         number = step // STEPS_PER_POOL
         if self._pool is None or self._pool[0] != number:
             periods = self.problem.timeline.n_periods
@@ -197,14 +199,6 @@ class Batches:
 def is_memoryless(problem: Problem) -> bool:
     """Whether nothing but the household's own state says anything of what is to come."""
     return problem.market.independent and not problem.market.signal_names
-
-
-def can_tilt(problem: Problem) -> bool:
-    """With accounts no adjoints are shared, so the odds of all dates would multiply.
-
-    With deaths a tilt trains worse, at the late dates that few paths reach.
-    """
-    return is_memoryless(problem) and not (problem.timeline.taxes or problem.timeline.mortal)
 
 
 def noisiness(problem: Problem) -> int:

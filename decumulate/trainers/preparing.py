@@ -11,7 +11,7 @@ from decumulate.policies import Policy, SplinePolicy
 from decumulate.policies.checking import check_fits, check_outputs
 from decumulate.problem import Problem
 from decumulate.problem.dynamics import State
-from decumulate.trainers.batches import can_tilt, noisiness
+from decumulate.trainers.batches import is_memoryless, noisiness
 from decumulate.trainers.engines import choose_engine
 from decumulate.trainers.settings import TrainerSettings
 
@@ -42,7 +42,7 @@ def prepared(
     engine, reason = choose_engine(settings.engine, policy)
     if reason:
         warn(f"Training with the slower autograd engine, because the policy {reason}.")
-    settings = _settled(settings, engine, policy, problem)
+    settings = _settled(replace(settings, engine=engine), policy, problem)
     width = problem.timeline.n_periods * len(problem.market.asset_names)
     # A batch needs a pool and a tape; under autograd, a tape of every activation.
     batch_cost = 10 if engine == "table" else 32
@@ -55,14 +55,24 @@ def prepared(
     return settings
 
 
-def _settled(
-    settings: TrainerSettings, engine: str, policy: Policy, problem: Problem
-) -> TrainerSettings:
-    """The settings with the engine, and a value wherever none was given."""
-    steps, paths, nodes = _sizes(engine, policy, problem)
+def tilts(policy: Policy, problem: Problem, settings: TrainerSettings) -> bool:
+    """Whether training returns are tilted toward the tail.
+
+    A tilt changes which states are met, so it is for a policy that can be right in all at once.
+    With accounts no adjoints are shared, so the odds of all dates would multiply. With deaths it
+    trains worse, at the late dates that few paths reach.
+    """
+    even = settings.engine == "table" and not settings.training_paths and is_memoryless(problem)
+    timeline = problem.timeline
+    return even and type(policy) is SplinePolicy and not (timeline.taxes or timeline.mortal)
+
+
+def _settled(settings: TrainerSettings, policy: Policy, problem: Problem) -> TrainerSettings:
+    """The settings with a value wherever none was given."""
+    steps, paths, nodes = _sizes(settings, policy, problem)
     small = sum(parameter.numel() for parameter in policy.parameters()) <= MOST_ROTATED
     network = small and not isinstance(policy, SplinePolicy)
-    rotates = engine == "table" and network and not settings.training_paths
+    rotates = settings.engine == "table" and network and not settings.training_paths
     settings = replace(settings, steps=settings.steps or steps)
     values = {
         "batch_size": min(paths, settings.training_paths or paths),
@@ -71,16 +81,16 @@ def _settled(
         "warm_shrink": 1.0 if settings.is_gentle or not settings.sets_rate else 0.3,
     }
     unset: dict[str, Any] = {k: x for k, x in values.items() if getattr(settings, k) is None}
-    return replace(settings, engine=engine, **unset)
+    return replace(settings, **unset)
 
 
-def _sizes(engine: str, policy: Policy, problem: Problem) -> tuple[int, int, int]:
+def _sizes(settings: TrainerSettings, policy: Policy, problem: Problem) -> tuple[int, int, int]:
     """Steps, paths a step, and nodes."""
     timeline, noise = problem.timeline, noisiness(problem)
-    if engine == "autograd":  # a path costs it about a hundred times as much
+    if settings.engine == "autograd":  # a path costs it about a hundred times as much
         return 800, 2048, 512
     if isinstance(policy, SplinePolicy):  # its error is all noise, so it takes few large steps
-        return 400 if can_tilt(problem) else 450, 8192 * noise, policy.spend.nodes
+        return 400 if tilts(policy, problem, settings) else 450, 8192 * noise, policy.spend.nodes
     if policy.spec.n_signals or timeline.taxes:  # the axis makes a network's table dear
         return 1200, 4096 * noise, 128
     return 2000, 4096 * noise, 512 if timeline.n_lives == 1 else 256

@@ -11,14 +11,14 @@ import torch
 
 from decumulate.cores import available_cores, torch_threads
 from decumulate.errors import check_integer, check_number, checked_seed, warn
-from decumulate.policies import Policy, SplinePolicy
+from decumulate.policies import Policy
 from decumulate.policies.base import problem_of
 from decumulate.problem import Problem
 from decumulate.trainers.ascent import Ascent
 from decumulate.trainers.batches import Batches
 from decumulate.trainers.checkpoint import RunState, load_checkpoint, save_checkpoint
 from decumulate.trainers.engines import AutogradEngine, Endings
-from decumulate.trainers.preparing import prepared
+from decumulate.trainers.preparing import prepared, tilts
 from decumulate.trainers.running_best import RunningBest, Validation, copy_of, judged
 from decumulate.trainers.schedule import Schedule, lengthening
 from decumulate.trainers.search import search_w_star
@@ -112,7 +112,7 @@ class Training:
             settings.start_spread,
             settings.training_paths,
             ranked=on_table,
-            tilt=type(policy) is SplinePolicy,
+            tilt=tilts(policy, problem, settings),
         )
         self.held_out = self.batches.validation(settings.validation_paths)
         engine = (

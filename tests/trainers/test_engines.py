@@ -19,9 +19,11 @@ from decumulate.policies import (
 )
 from decumulate.policies.grid import Grid
 from decumulate.problem import Accounts, CashFlow, Mortality, Partner, Tax
+from decumulate.trainers import TrainerSettings
 from decumulate.trainers.batches import Batch, Batches
 from decumulate.trainers.engines import AutogradEngine
 from decumulate.trainers.table_engine import AXIS_NODES, TableEngine
+from decumulate.trainers.trainer import Training
 
 NODES = 48
 POOR = {"initial_wealth": 260, "years": 6}  # about half of the paths run out
@@ -192,9 +194,26 @@ def test_the_weights_undo_a_tilt(name):
     assert differ([replace(batch, odds=None) for batch in tilted], plain).all()
 
 
-@pytest.mark.parametrize("household", [POOR | COUPLE, ACCOUNTS])
-def test_returns_are_not_tilted_with_deaths_or_accounts(household):
-    assert Batches(Problem(Scenario(**household)), 64, 0, ranked=True, tilt=True).at(0).odds is None
+class OwnSpline(SplinePolicy):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("kind", "household", "settings", "tilted"),
+    [
+        (SplinePolicy, POOR, {}, True),
+        (OwnSpline, POOR, {}, False),
+        (SplinePolicy, POOR, {"training_paths": 500}, False),
+        (SplinePolicy, POOR | COUPLE, {}, False),
+        (SplinePolicy, ACCOUNTS, {}, False),
+    ],
+)
+def test_only_a_tilted_run_takes_fewer_steps(kind, household, settings, tilted):
+    problem = Problem(Scenario(**household))
+    settings = TrainerSettings(batch_size=64, validation_paths=256, **settings)
+    run = Training(kind(PolicySpec.of(problem)), problem, settings)
+    assert (run.batches.at(0).odds is not None) == tilted
+    assert run.steps == (400 if tilted else 450)
 
 
 @pytest.mark.parametrize("kind", [SplinePolicy, BarrierPolicy, MLPPolicy, PaperPolicy])

@@ -17,6 +17,8 @@ from decumulate.reference_hjb.exact import exact_means
 from decumulate.trainers import TrainerSettings
 from decumulate.trainers.adam import Adam, RotatedAdam
 from decumulate.trainers.batches import Batches
+from decumulate.trainers.schedule import Schedule
+from decumulate.trainers.trainer import Training
 
 SCENARIO = Scenario(initial_wealth=330, years=6)
 PROBLEM = Problem(SCENARIO)
@@ -271,6 +273,15 @@ def test_nan_never_becomes_the_best_model():
     with pytest.warns(InputWarning, match="NaN"):
         trained(policy, callback=poison, steps=60)
     assert all(parameter.isfinite().all() for parameter in policy.parameters())
+
+
+def test_a_steps_objective_is_that_of_the_paths_from_the_true_start():
+    policy, settings = fresh(), TrainerSettings(steps=1, smoothing=0)
+    earned = torch.tensor([1.0, 5.0, math.nan], requires_grad=True)
+    endings = earned, None, torch.zeros(3), torch.tensor([3.0, 1.0, 0.0])
+    run = Training(policy, PROBLEM, settings)
+    run.ascent.engine = lambda batch: endings
+    assert run.ascent.step(None, Schedule.at(0, settings)).objective == 2
 
 
 def test_our_adam_takes_torchs_steps():
